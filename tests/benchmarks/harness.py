@@ -1,0 +1,115 @@
+"""What every benchmark uses: paired timing, peak memory, and the rows of its table."""
+
+import statistics
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+REPOSITORY = Path(__file__).resolve().parents[2]
+GIB = 2**30
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line of a table. `met` is None for a figure that is only reported."""
+
+    what: str
+    measured: str
+    target: str = ""
+    met: bool | None = None
+
+
+def at_least(what, value, target, form="{:.2f}×", note=""):
+    return Row(what, _noted(form.format(value), note), f"≥ {form.format(target)}", value >= target)
+
+
+def at_most(what, value, target, form="{:.2f}×", note=""):
+    return Row(what, _noted(form.format(value), note), f"≤ {form.format(target)}", value <= target)
+
+
+def _noted(figure, note):
+    return f"{figure} ({note})" if note else figure
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The median of baseline time over our time, pair by pair, and each side's median seconds."""
+
+    speedup: float
+    ours: float
+    baseline: float
+
+    def __str__(self):
+        return f"{duration(self.ours)} against {duration(self.baseline)}"
+
+
+def compare(ours, baseline, *, pairs=7, warm_up=True):
+    """Time two calls in alternation, so that a machine whose speed drifts treats both alike."""
+    mine, theirs = zip(*alternate(ours, baseline, rounds=pairs, warm_up=warm_up), strict=True)
+    ratios = (b / a for a, b in zip(mine, theirs, strict=True))
+    return Comparison(statistics.median(ratios), statistics.median(mine), statistics.median(theirs))
+
+
+def alternate(*calls, rounds=7, warm_up=True):
+    """The seconds of each call in each round. Every other round runs in reverse order."""
+    if warm_up:
+        for call in calls:
+            call()
+    table = []
+    for number in range(rounds):
+        step = -1 if number % 2 else 1
+        table.append([_sample(call) for call in calls[::step]][::step])
+    return table
+
+
+def seconds(call, *, repeats=5, warm_up=True):
+    """The median time of a call."""
+    return statistics.median(row[0] for row in alternate(call, rounds=repeats, warm_up=warm_up))
+
+
+def _sample(call, shortest=0.02):
+    start, count = time.perf_counter(), 0
+    while (elapsed := time.perf_counter() - start) < shortest or not count:
+        call()
+        count += 1
+    return elapsed / count
+
+
+def duration(value):
+    """Seconds, in the unit that reads best."""
+    for unit, scale in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)):
+        if value >= 0.9995 * scale:
+            return f"{value / scale:.3g} {unit}"
+    return f"{value * 1e9:.3g} ns"
+
+
+@dataclass(frozen=True)
+class Footprint:
+    peak_bytes: int
+    seconds: float
+    output: str
+
+
+# Linux's ru_maxrss starts at the parent's size when the child is forked; VmHWM does not.
+_REPORT_PEAK = """
+import atexit, pathlib, re, resource
+
+@atexit.register
+def _report_peak():
+    status = pathlib.Path("/proc/self/status")
+    if status.exists():
+        print(1024 * int(re.search(r"VmHWM:\\s*(\\d+)", status.read_text())[1]))
+    else:
+        print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+"""
+
+
+def footprint(code):
+    """Run Python source in a fresh process: its peak resident memory, wall time and output."""
+    start = time.perf_counter()
+    command = [sys.executable, "-c", _REPORT_PEAK + code]
+    printed = subprocess.run(command, cwd=REPOSITORY, stdout=subprocess.PIPE, text=True, check=True)
+    output, _, peak = printed.stdout.rstrip().rpartition("\n")
+    return Footprint(int(peak), time.perf_counter() - start, output)
