@@ -1,0 +1,24 @@
+"""The examples of Akian, Gaubert and Lakhoua (2006), as ordinary problem files."""
+
+from importlib.resources import files
+
+from mfem.errors import InputError
+from mfem.messages import quoted, suggestion
+
+NAMES = (
+    "falcone-1",
+    "falcone-2",
+    "lq-1d",
+    "distance-1d",
+    "lq-2d",
+    "distance-2d",
+    "rotation",
+    "double-integrator",
+)
+
+
+def example_text(name: str) -> str:
+    """Return the problem file of an example. Its first line is a comment that sums it up."""
+    if name.lower() not in NAMES:
+        raise InputError(f"no example is named {quoted(name)}; {suggestion(name, NAMES)}")
+    return files(__name__).joinpath(f"{name.lower()}.toml").read_text(encoding="utf-8")

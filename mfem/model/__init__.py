@@ -1,0 +1,1 @@
+"""The control problem: its sets, its formulas, its file and its Hamiltonian."""

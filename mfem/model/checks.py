@@ -1,0 +1,101 @@
+"""Checks that span several keys of a problem."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import sympy as sp
+
+from mfem.codegen import vectorized
+from mfem.errors import InputError
+from mfem.model.printing import formula_text
+from mfem.model.sets import Ball, Box, Floats, sample
+
+if TYPE_CHECKING:
+    from mfem.model.problem import Problem
+
+_STATE_SAMPLES, _CONTROL_SAMPLES = 400, 9
+
+
+def check_inside(region: Box | Ball, space: Box | Ball, periodic: list[int]) -> None:
+    """Refuse a region that reaches out of the state space along an axis that is not periodic."""
+    box = region.bounding_box
+    slack = 1e-9 * float((box.high - box.low).max())
+    if isinstance(space, Box):
+        outside = (box.low < space.low - slack) | (box.high > space.high + slack)
+        fits = not np.delete(outside, periodic).any()
+    elif isinstance(region, Ball):
+        reach = np.linalg.norm(region.center - space.center) + region.radius
+        fits = reach <= space.radius + slack
+    else:
+        farthest = np.maximum(abs(box.low - space.center), abs(box.high - space.center))
+        fits = np.linalg.norm(farthest) <= space.radius + slack
+    if not fits:
+        raise InputError(
+            f"{region} reaches outside the state space {space}; shrink the region or widen "
+            "state_space"
+        )
+
+
+def check_finite(problem: "Problem", region: Box | Ball) -> None:
+    """Refuse a formula that is NaN or infinite in the region.
+
+    The terminal reward alone may be -inf (+inf for a cost), which forbids ending there.
+    """
+    symbols = problem.states + problem.controls
+    x = sample(region, _STATE_SAMPLES)[:, None, :]
+    u = control_samples(problem, _CONTROL_SAMPLES)[None, :, :]
+    formulas = [("dynamics", each) for each in problem.dynamics]
+    for key, formula in [*formulas, ("running", problem.running), ("terminal", problem.terminal)]:
+        divisors = list(_divisors(formula))
+        values = vectorized([formula, *divisors], symbols)(x, u)
+        value = values[..., 0]
+        bad = ~np.isfinite(value)
+        if key == "terminal":
+            bad &= value != -problem.sign * np.inf
+        if bad.any():
+            row, column = np.argwhere(bad)[0]
+            point = dict(zip(symbols, [*x[row, 0], *u[0, column]], strict=True))
+            used = {symbol: point[symbol] for symbol in symbols if formula.has(symbol)}
+            fault = "NaN (not defined)" if np.isnan(value[row, column]) else "infinite"
+            raise InputError(
+                f"{key}: the formula is {fault} at {place(used) or 'every point'}; change it, "
+                "or shrink region or control_set to where it is finite"
+            )
+        for column, divisor in enumerate(divisors, start=1):
+            # The region is connected, so a continuous divisor that changes sign vanishes in it.
+            if np.any(
+                (values[..., column].min(axis=0) < 0) & (values[..., column].max(axis=0) > 0)
+            ):
+                raise InputError(
+                    f"{key}: the formula is infinite where {formula_text(divisor)} = 0, inside "
+                    "the region; change it, or shrink the region"
+                )
+
+
+def control_samples(problem: "Problem", count: int) -> Floats:
+    """Return about `count` admissible controls, or one empty row where there is no control."""
+    if not problem.controls:
+        return np.zeros((1, 0))
+    everywhere = Box([[-np.inf, np.inf]] * len(problem.controls))
+    return sample(problem.control_set or everywhere, count)
+
+
+def place(point: dict[sp.Symbol, float]) -> str:
+    """Write a point as "x = 1, u = 0.5"."""
+    return ", ".join(f"{symbol.name} = {value:.6g}" for symbol, value in point.items())
+
+
+def _divisors(node: sp.Basic) -> Iterator[sp.Expr]:
+    """Yield the continuous expressions that a formula divides by, outside any function."""
+    if isinstance(node, sp.tan):
+        divisor = sp.cos(node.args[0])
+    elif node.is_Pow and node.exp.is_negative:
+        divisor = node.base
+    else:
+        if node.is_Add or node.is_Mul or node.is_Pow or isinstance(node, sp.Abs):
+            for argument in node.args:
+                yield from _divisors(argument)
+        return
+    if not divisor.has(sp.Piecewise, sp.sign, sp.floor, sp.ceiling, sp.Mod, sp.atan2):
+        yield divisor

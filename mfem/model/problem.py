@@ -1,0 +1,296 @@
+"""A finite-horizon optimal control problem."""
+
+import copy
+import math
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from mfem import limits
+from mfem.codegen import vectorized
+from mfem.errors import InputError
+from mfem.messages import counted, located, quoted
+from mfem.model import fields
+from mfem.model.checks import check_finite, check_inside
+from mfem.model.deadline import within
+from mfem.model.hamiltonian import Hamiltonian
+from mfem.model.sets import Ball, Box, FiniteSet, Floats, as_points
+from mfem.model.symbols import Symbols
+from mfem.model.toml_text import parse_toml, toml_text
+
+KEYS = (
+    *("name", "sense", "states", "controls", "parameters", "dynamics", "running", "terminal"),
+    *("horizon", "state_space", "boundary", "periodic", "control_set", "region"),
+    *("hamiltonian", "exact", "discretization"),
+)
+_SENSES = {
+    stem + ending: stem for stem in ("max", "min") for ending in ("", "imize", "imise", "imum")
+}
+_BOUNDARIES = {"constraint": "constraint", "exit": "exit"}
+
+
+class Problem:
+    """Maximize the integral of `running` plus `terminal` at the horizon, where x' = `dynamics`.
+
+    The keywords are the keys of a problem file: `states`, `dynamics` and `horizon`, and optionally
+    `controls`, `running`, `terminal`, `sense`, `parameters`, `state_space`, `boundary`, `periodic`,
+    `control_set`, `region`, `hamiltonian`, `exact`, `discretization` and `name`. A formula is text
+    or a sympy expression, a name is text or a symbol, and a set is a `Box`, a `Ball`, a `FiniteSet`
+    or a table as in the file.
+
+    A problem is immutable. Its formulas are sympy expressions with the parameters substituted.
+    """
+
+    name: str
+    sense: str
+    states: tuple[sp.Symbol, ...]
+    controls: tuple[sp.Symbol, ...]
+    dynamics: tuple[sp.Expr, ...]
+    running: sp.Expr
+    terminal: sp.Expr
+    horizon: float
+    state_space: Box | Ball | None
+    boundary: str
+    control_set: Box | Ball | FiniteSet | None
+    exact: sp.Expr | None
+    time: sp.Symbol  # the time to go, in `exact`
+
+    def __init__(self, /, **keys: Any) -> None:
+        given = {key: value for key, value in fields.table(keys, KEYS).items() if value is not None}
+        for key in ("states", "dynamics", "horizon"):
+            if key not in given:
+                misplaced = " (keys below a [table] header belong to that table)"
+                has_table = any(isinstance(value, Mapping) for value in given.values())
+                raise InputError(f"the key {key} is missing{misplaced * has_table}")
+        try:
+            within(limits.READING_SECONDS, lambda: self._read(_as_written(given)))
+        except TimeoutError as error:
+            raise InputError(f"the formulas are too intricate to read: {error}") from None
+        except RecursionError:
+            raise InputError("a formula is nested too deeply") from None
+        self._frozen = True
+
+    def _read(self, source: dict[str, Any]) -> None:
+        self._source = source
+        self.name = source.get("name", "problem")
+        with located("sense"):
+            self.sense = fields.choice(source.get("sense", "max"), _SENSES)
+        with located("parameters"):
+            constants = fields.parameters(source.get("parameters", {}))
+        symbols = self._symbols = Symbols(source["states"], source.get("controls", []), constants)
+        self.states, self.controls, self.time = symbols.states, symbols.controls, symbols.time
+        self._read_formulas(source)
+        self._read_sets(source, constants)
+        with located("horizon"):
+            self.horizon = fields.constant(source["horizon"], constants)
+            if not 0 < self.horizon < math.inf:
+                raise InputError(f"it must be positive and finite, not {self.horizon:g}")
+        with located("discretization"):
+            self._discretization = fields.settings(
+                source.get("discretization", {}), constants, KEYS
+            )
+        if self._region is not None:
+            check_finite(self, self._region)
+
+    def _read_formulas(self, source: dict[str, Any]) -> None:
+        def read(key: str, value: Any) -> sp.Expr:
+            with located(key):
+                return None if value is None else fields.formula(value, *self._symbols.scope(key))
+
+        dynamics = fields.listed(source["dynamics"])
+        if len(dynamics) != len(self.states):
+            raise InputError(
+                f"dynamics: it has {counted(len(dynamics), 'formula')}, but the problem has "
+                f"{counted(len(self.states), 'state')} ({', '.join(source['states'])}); "
+                "give one for each, in the same order"
+            )
+        self.dynamics = tuple(read("dynamics", each) for each in dynamics)
+        self.running = read("running", source.get("running", 0.0))
+        self.terminal = read("terminal", source.get("terminal", 0.0))
+        self.exact = read("exact", source.get("exact"))
+        self._given_hamiltonian = read("hamiltonian", source.get("hamiltonian"))
+
+    def _read_sets(self, source: dict[str, Any], constants: fields.Constants) -> None:
+        def read(key: str, value: Any, noun: str, *kinds: str) -> Any:
+            axes = source.get(f"{noun}s", [])
+            with located(key):
+                return None if value is None else fields.domain(value, kinds, axes, noun, constants)
+
+        space, boundary = source.get("state_space"), source.get("boundary")
+        if space is not None:
+            with located("state_space"):
+                space = fields.table(space, ("box", "ball", "boundary"))
+                if "boundary" in space and boundary is not None:
+                    raise InputError("boundary is given twice")
+                boundary = space.pop("boundary", boundary)
+        with located("boundary"):
+            self.boundary = fields.choice(
+                "constraint" if boundary is None else boundary, _BOUNDARIES
+            )
+            if self.boundary == "exit" and space is None:
+                raise InputError("there is nothing to exit from; give a state_space")
+        self.state_space = read("state_space", space, "state", "box", "ball")
+        self.control_set = read(
+            "control_set", source.get("control_set"), "control", "box", "ball", "points"
+        )
+        with located("periodic"):
+            self._periodic = fields.periods(source.get("periodic", {}), source["states"], constants)
+            if self._periodic and isinstance(self.state_space, Ball):
+                raise InputError("a ball has no periodic axis; make state_space a box")
+        region = read("region", source.get("region"), "state", "box", "ball")
+        self._region: Box | Ball | None = region or self._whole_space()
+        for key, domain in (("state_space", self.state_space), ("region", region)):
+            if isinstance(domain, Box) and (domain.low == domain.high).any():
+                raise InputError(f"{key}: an interval has no width; give each a low under its high")
+        with located("region"):
+            if region is not None and not region.bounding_box.is_bounded:
+                raise InputError("its bounds must be finite")
+            if region is not None and self.state_space is not None:
+                check_inside(region, self.state_space, list(self._periodic))
+
+    def _whole_space(self) -> Box | Ball | None:
+        """The state space with one period of each periodic state, if that is bounded."""
+        if isinstance(self.state_space, Ball):
+            return self.state_space
+        bounds = np.tile([-np.inf, np.inf], (len(self.states), 1))
+        if self.state_space is not None:
+            bounds = np.column_stack([self.state_space.low, self.state_space.high])
+        for axis, period in self._periodic.items():
+            bounds[axis] = period
+        return Box(bounds) if np.isfinite(bounds).all() else None
+
+    @property
+    def sign(self) -> int:
+        """+1 for rewards, -1 for costs."""
+        return 1 if self.sense == "max" else -1
+
+    @property
+    def region(self) -> Box | Ball:
+        """Where the answer is wanted: by default the state space, which must then be bounded."""
+        if self._region is None:
+            example = ", ".join(["[-1, 1]"] * len(self.states))
+            raise InputError(
+                "the key region is missing, and the state space is unbounded; say where the "
+                f"answer is wanted, as in region = {{ box = [{example}] }}"
+            )
+        return self._region
+
+    @property
+    def periodic(self) -> dict[int, tuple[float, float]]:
+        """The interval of each periodic state, by its axis."""
+        return dict(self._periodic)
+
+    @property
+    def discretization(self) -> dict[str, Any] | None:
+        """The discretization table, with its constant formulas as numbers, if there is one."""
+        return copy.deepcopy(self._discretization) or None
+
+    @cached_property
+    def hamiltonian(self) -> Hamiltonian:
+        """H(x, p) and the control that attains it, derived on first use."""
+        return Hamiltonian(self, self._symbols.costates, self._given_hamiltonian, self._region)
+
+    @cached_property
+    def maximizing(self) -> "Problem":
+        """The same problem with rewards in place of costs. Its value is `sign` times this one's."""
+        if self.sense == "max":
+            return self
+        mirror = Problem.__new__(Problem)
+        given, exact = self._given_hamiltonian, self.exact
+        if given is not None:
+            given = -given.xreplace({p: -p for p in self._symbols.costates})
+        negated = {"running": -self.running, "terminal": -self.terminal}
+        negated["exact"] = None if exact is None else -exact
+        written = self._symbols.written({**negated, "hamiltonian": given})
+        cached = ("hamiltonian", "maximizing")
+        vars(mirror).update({key: value for key, value in vars(self).items() if key not in cached})
+        vars(mirror).update(negated, sense="max", _given_hamiltonian=given)
+        vars(mirror).update(_source={**self._source, **written, "sense": "max"})
+        return mirror
+
+    def terminal_values(self, points: ArrayLike) -> Floats:
+        """Evaluate `terminal` at points of shape (k, n)."""
+        return vectorized([self.terminal], self.states)(as_points(points, len(self.states)))[..., 0]
+
+    def exact_values(self, points: ArrayLike, t: float | None = None) -> Floats:
+        """Evaluate `exact` at points of shape (k, n), with `t` to go (by default the horizon)."""
+        if self.exact is None:
+            raise InputError("the problem has no exact value; give it the key exact")
+        x, time = as_points(points, len(self.states)), [self.horizon if t is None else t]
+        return vectorized([self.exact], (*self.states, self.time))(x, time)[..., 0]
+
+    def replace(self, /, **changes: Any) -> "Problem":
+        """Return a problem with some keys changed. `None` removes a key."""
+        source, changes = dict(self._source), fields.table(changes, KEYS)
+        if "state_space" in source and {"state_space", "boundary"} & set(changes):
+            source["state_space"] = fields.table(source["state_space"])
+            source["state_space"].pop("boundary", None)
+            removed = changes.get("state_space", True) is None
+            source["boundary"] = None if removed or _names_boundary(changes) else self.boundary
+        return Problem(**{**source, **changes})
+
+    def to_toml(self) -> str:
+        """Write the problem as a file that `from_toml` reads back."""
+        return toml_text({key: self._source[key] for key in KEYS if key in self._source})
+
+    @classmethod
+    def from_toml(cls, text: str, *, name: str | None = None) -> "Problem":
+        """Read the text of a problem file. `name` is used if the file gives none."""
+        return cls(**{"name": name, **fields.table(parse_toml(text), KEYS)})
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if "_frozen" in vars(self):
+            self._refuse_change(name)
+        super().__setattr__(name, value)
+
+    def _refuse_change(self, name: str) -> NoReturn:
+        raise AttributeError(f"a Problem is immutable; use problem.replace({name}=...)")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Problem.from_toml, (self.to_toml(),)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Problem) and self.to_toml() == other.to_toml()
+
+    def __hash__(self) -> int:
+        return hash(self.to_toml())
+
+    def __repr__(self) -> str:
+        return (
+            f"<Problem {self.name!r}: {self.sense}, states ({_joined(self.states)}), "
+            f"controls ({_joined(self.controls)}), horizon {self.horizon:g}>"
+        )
+
+
+def _joined(symbols: Iterable[sp.Symbol]) -> str:
+    return ", ".join(symbol.name for symbol in symbols)
+
+
+def _names_boundary(keys: Mapping[str, Any]) -> bool:
+    space = keys.get("state_space")
+    return isinstance(space, Mapping) and "boundary" in fields.table(space)
+
+
+def _as_written(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Turn the keywords into what a file would hold, so that both are read by the same code."""
+    source: dict[str, Any] = {}
+    for key, limit in (("states", limits.STATES), ("controls", limits.CONTROLS)):
+        if key in given:
+            with located(key):
+                source[key] = fields.names(given[key], limit)
+    if not source["states"]:
+        raise InputError("states: there must be at least one")
+    if not isinstance(name := given.get("name", ""), str) or not name.isprintable():
+        raise InputError(f"name: expected one line of text, not {quoted(name)}")
+    parameters = given.get("parameters")
+    taken = [*source["states"], *source.get("controls", [])]
+    taken += map(str, parameters) if isinstance(parameters, Mapping) else []
+    for key, value in given.items():
+        if key not in source:
+            with located(key):
+                source[key] = fields.plain(value, taken)
+    return source

@@ -1,0 +1,95 @@
+"""TOML as people type and paste it, and TOML to paste back."""
+
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+from mfem.errors import InputError
+from mfem.messages import quoted
+from mfem.model.tokens import DASHES
+
+_PIECE = re.compile(
+    r"""(?P<kept>\#[^\n]* | "{3}(?:\\.|[^\\])*?(?:"{3}|\Z) | '{3}.*?(?:'{3}|\Z))
+    | (?P<double>["“”„«][^"“”»\n]*["“”»])
+    | (?P<single>['‘’‚][^'‘’\n]*['‘’])
+    | (?P<space>[^\S\n]|[\u200b\ufeff])
+    | (?P<word>[^\s\#"'=,\[\]{}“”„«‘’‚\u200b\ufeff]+)""",
+    re.VERBOSE | re.DOTALL,
+)
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """Read TOML, mending curly quotes, minus signs and unquoted Greek where it forbids them."""
+    text = re.sub(r"\r\n?", "\n", text.lstrip("\ufeff"))
+    if re.search(r"(?:\.[^.\n=,]{1,200}+){100}", text):  # tomllib is quadratic in a key's parts
+        raise InputError("not a problem file: a key has over 100 dotted parts")
+    try:
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            return tomllib.loads(_PIECE.sub(_mended, text))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(_explained(str(error), text)) from None
+    except RecursionError:
+        raise InputError("not valid TOML: the brackets are nested too deeply") from None
+    except ValueError:
+        raise InputError("not valid TOML: a number has too many digits") from None
+
+
+def _mended(piece: re.Match[str]) -> str:
+    text = piece.group()
+    match piece.lastgroup:
+        case "double":
+            return f'"{text[1:-1]}"'
+        case "single":
+            return f"'{text[1:-1]}'"
+        case "space":
+            return " "
+        case "word":
+            text = re.sub(f"[{DASHES}]", "-", text)
+            if dotted := re.fullmatch(r"([A-Za-z_]+\.)(\w+)", text):
+                return f'{dotted[1]}"{dotted[2]}"'
+            is_loose_number = re.fullmatch(r"[-+]?(\.[0-9]+|[0-9]+\.)([eE][-+]?[0-9]+)?", text)
+            return f'"{text}"' if is_loose_number or not text.isascii() else text
+    return text
+
+
+def _explained(message: str, text: str) -> str:
+    place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", message)
+    lines = text.rstrip("\n").split("\n")
+    number = min(int(place[1]), len(lines)) if place and place[1] else len(lines)
+    cause, line = message[: place.start()] if place else message, lines[number - 1].strip()
+    if "overwrite" in cause or "twice" in cause or "Duplicate" in cause:
+        cure = "give each key once"
+    elif re.search(r"=\s*[-+]?\d+,\d", line):
+        cure = "write numbers with a decimal point and no commas"
+    elif "\\" in line:
+        cure = "write formulas with no backslashes"
+    else:
+        cure = 'write key = value, with names and formulas in quotes, as in running = "-u^2/2"'
+    return f"line {number}: not valid TOML ({cause[:100]}) in {quoted(line)}; {cure}"
+
+
+def toml_text(table: Mapping[str, Any], sections: tuple[str, ...] = ("discretization",)) -> str:
+    """Write a table with one line a key. Keys in `sections` come last, under their own headers."""
+    lines = [_pair(key, value) for key, value in table.items() if key not in sections]
+    for key in sections:
+        if key in table:
+            lines += ["", f"[{key}]", *(_pair(*item) for item in table[key].items())]
+    return "\n".join(lines).lstrip("\n") + "\n"
+
+
+def _pair(key: str, value: Any) -> str:
+    return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _value(key)} = {_value(value)}"
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(_pair(*item) for item in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_value, value)) + "]"
+    if isinstance(value, str | bool):
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+    return repr(float(value)).removesuffix(".0")
