@@ -1,0 +1,65 @@
+"""Finite-horizon optimal control by max-plus methods."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mfem.discretization import ControlSearch, Discretization
+    from mfem.errors import InputError
+    from mfem.files.solution_file import load_solution
+    from mfem.grid import Grid
+    from mfem.model.loading import load_problem
+    from mfem.model.problem import Problem
+    from mfem.model.sets import Ball, Box, FiniteSet
+    from mfem.solution import Solution
+    from mfem.solving import solve
+    from mfem.spaces import LipschitzSpace, PointSpace, QuadraticSpace, Space
+
+# Names are imported on first use, so that `mfem --help` loads no numerical library.
+_HOMES = {
+    "Ball": "model.sets",
+    "Box": "model.sets",
+    "ControlSearch": "discretization",
+    "Discretization": "discretization",
+    "FiniteSet": "model.sets",
+    "Grid": "grid",
+    "InputError": "errors",
+    "LipschitzSpace": "spaces",
+    "PointSpace": "spaces",
+    "Problem": "model.problem",
+    "QuadraticSpace": "spaces",
+    "Solution": "solution",
+    "Space": "spaces",
+    "load_problem": "model.loading",
+    "load_solution": "files.solution_file",
+    "solve": "solving",
+}
+
+__all__ = [
+    "Ball",
+    "Box",
+    "ControlSearch",
+    "Discretization",
+    "FiniteSet",
+    "Grid",
+    "InputError",
+    "LipschitzSpace",
+    "PointSpace",
+    "Problem",
+    "QuadraticSpace",
+    "Solution",
+    "Space",
+    "load_problem",
+    "load_solution",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mfem' has no attribute {name!r}")
+    return getattr(import_module(f"mfem.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

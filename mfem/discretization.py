@@ -1,0 +1,107 @@
+"""The choices that turn a problem into a finite computation."""
+
+import math
+from dataclasses import dataclass, field, replace
+from numbers import Integral, Real
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mfem.errors import InputError
+from mfem.grid import Grid, per_axis
+from mfem.model.sets import Box
+from mfem.spaces import PointSpace, Space
+
+STIFFNESSES = ("argmax", "hamiltonian", "exact", "trajectory")
+MOST_STEPS = 10**6
+
+
+@dataclass(frozen=True)
+class ControlSearch:
+    """How the `trajectory` stiffness looks for the best control on one time step.
+
+    `samples` values of each control are tried, held constant, and each trajectory takes
+    `substeps` Runge-Kutta steps a piece. With point tests, the best of them is then improved for
+    `rounds` rounds, among the controls that are linear on each of `pieces` parts of the step.
+    `box` is where an unbounded control is sampled.
+    """
+
+    samples: int = 9
+    pieces: int = 1
+    substeps: int = 1
+    rounds: int = 4
+    box: Box | None = None
+
+    def __post_init__(self) -> None:
+        ranges = {"samples": (2, 4096), "pieces": (1, 64), "substeps": (1, 1024), "rounds": (0, 64)}
+        for name, (least, most) in ranges.items():
+            value = getattr(self, name)
+            if not isinstance(value, Integral) or not least <= int(value) <= most:
+                raise InputError(
+                    f"search.{name} must be a whole number from {least} to {most}, not {value!r}"
+                )
+
+
+@dataclass(frozen=True)
+class Discretization:
+    """A time step, finite elements, test functions, and a way to compute the stiffness."""
+
+    dt: float
+    elements: Space
+    tests: Space
+    stiffness: str = "argmax"
+    search: ControlSearch | None = field(default=None)
+
+    def __post_init__(self) -> None:
+        check_positive("dt", self.dt)
+        check_choice("stiffness", self.stiffness, STIFFNESSES)
+        for name in ("elements", "tests"):
+            if not isinstance(getattr(self, name), Space):
+                raise InputError(f"{name} must be a Space, such as mfem.QuadraticSpace(...)")
+        if isinstance(self.elements, PointSpace):
+            raise InputError("points can only be tests: take quadratic or lipschitz elements")
+        if self.elements.dimension != self.tests.dimension:
+            raise InputError(
+                f"the elements have {self.elements.dimension} axes and the tests "
+                f"{self.tests.dimension}: give both one axis for each state"
+            )
+
+    def steps(self, horizon: float) -> int:
+        """How many time steps make up the horizon."""
+        return count_steps(horizon, self.dt)
+
+    def respaced(self, dx: ArrayLike) -> Self:
+        """The same discretization with both grids at the spacing `dx`, over the same boxes."""
+        return replace(self, elements=_respaced(self.elements, dx), tests=_respaced(self.tests, dx))
+
+
+def count_steps(horizon: float, dt: float) -> int:
+    """The number of steps of length `dt` in the horizon, which must be whole."""
+    if horizon / dt > MOST_STEPS:
+        raise InputError(f"dt = {dt:g} takes more than {MOST_STEPS} steps: take a larger dt")
+    steps = max(1, round(horizon / dt))
+    if not math.isclose(steps * dt, horizon, rel_tol=1e-9):
+        raise InputError(
+            f"dt = {dt:g} does not divide the horizon {horizon:g}: "
+            f"take dt = {horizon / steps:.12g}, which is {steps} steps"
+        )
+    return steps
+
+
+def check_positive(name: str, value: object) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a positive number, not {value!r}")
+
+
+def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"unknown {name} {value!r}: choose from {', '.join(choices)}")
+
+
+def _respaced(space: Space, dx: ArrayLike) -> Space:
+    grid = space.centers
+    if not isinstance(grid, Grid):
+        raise InputError("dx cannot change scattered centers: leave dx out, or use a grid")
+    gaps = np.ceil((grid.high - grid.low) / per_axis("dx", dx, grid.dimension) - 1e-9)
+    return space.recentered(Grid.spanning(Box(np.stack([grid.low, grid.high], 1)), gaps + 1))

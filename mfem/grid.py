@@ -1,0 +1,114 @@
+"""Tensor grids: the point sets on which operators factor axis by axis."""
+
+import math
+from collections.abc import Iterable
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mfem.errors import InputError
+from mfem.model.sets import Box
+
+Floats = NDArray[np.float64]
+
+
+class Grid:
+    """The Cartesian product of increasing axes. The last axis varies fastest."""
+
+    def __init__(self, axes: Iterable[ArrayLike]) -> None:
+        self.axes = tuple(np.array(axis, dtype=float) for axis in axes)
+        for axis in self.axes:
+            increasing = axis.ndim == 1 and np.isfinite(axis).all() and (np.diff(axis) > 0).all()
+            if not increasing or axis.size == 0:
+                raise InputError("each axis of a grid must be a list of increasing, finite numbers")
+
+    @classmethod
+    def lattice(cls, box: Box, dx: ArrayLike) -> Self:
+        """The multiples of `dx` that lie in the box, as in the paper's examples."""
+        steps = per_axis("dx", dx, box.dimension)
+        first, last = np.ceil(box.low / steps - 1e-9), np.floor(box.high / steps + 1e-9)
+        if (last < first).any():
+            raise InputError(f"no multiple of dx = {dx} lies in {box}: take a smaller dx")
+        _check_lengths(last - first + 1)
+        return cls(
+            np.clip(step * np.arange(start, stop + 1), low, high)
+            for step, start, stop, low, high in zip(
+                steps, first, last, box.low, box.high, strict=True
+            )
+        )
+
+    @classmethod
+    def spanning(cls, box: Box, count: ArrayLike) -> Self:
+        """`count` evenly spaced nodes an axis, from one face of the box to the other."""
+        counts = per_axis("count", count, box.dimension)
+        if (counts != np.round(counts)).any():
+            raise InputError(f"count must be made of whole numbers, not {count}")
+        _check_lengths(counts)
+        return cls(map(np.linspace, box.low, box.high, counts.astype(int)))
+
+    @property
+    def dimension(self) -> int:
+        return len(self.axes)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes))
+
+    @property
+    def low(self) -> Floats:
+        return np.array([axis[0] for axis in self.axes])
+
+    @property
+    def high(self) -> Floats:
+        return np.array([axis[-1] for axis in self.axes])
+
+    @property
+    def spacing(self) -> Floats:
+        """The widest gap along each axis."""
+        return np.array([np.diff(axis).max(initial=0.0) for axis in self.axes])
+
+    @property
+    def points(self) -> Floats:
+        """All the nodes, one a row. They are not kept, since a grid may be very large."""
+        mesh = np.meshgrid(*self.axes, indexing="ij", copy=False)
+        return np.stack(mesh, axis=-1).reshape(-1, self.dimension)
+
+    def __len__(self) -> int:
+        return math.prod(self.shape)
+
+    def __repr__(self) -> str:
+        return f"<Grid of {' x '.join(map(str, self.shape))} nodes>"
+
+
+Points = Grid | Floats
+
+
+def as_array(points: Points) -> Floats:
+    """The points, one a row."""
+    return points.points if isinstance(points, Grid) else points
+
+
+def per_axis(name: str, value: ArrayLike, dimension: int) -> Floats:
+    """One positive number for each axis, from one for all or one for each."""
+    try:
+        values = np.broadcast_to(np.asarray(value, dtype=float), (dimension,))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} must be one number, or a list of one for each of the {dimension} states, "
+            f"not {value!r}"
+        ) from None
+    if not (np.isfinite(values) & (values > 0)).all():
+        raise InputError(f"{name} must be positive and finite, not {value!r}")
+    return values.copy()
+
+
+_LONGEST_AXIS = 10**8
+
+
+def _check_lengths(counts: Floats) -> None:
+    if not (counts <= _LONGEST_AXIS).all():
+        raise InputError(
+            f"a grid would have {counts.max():.3g} nodes along one axis, and the limit is "
+            f"{_LONGEST_AXIS:.0e}: take a bounded box and a larger dx (--dx)"
+        )

@@ -1,0 +1,13 @@
+"""Point evaluations, which Lipschitz tests become as their slope grows."""
+
+import numpy as np
+
+from mfem.grid import Floats
+from mfem.spaces.base import Space
+
+
+class PointSpace(Space):
+    """Test functions that are 0 at their center and -inf elsewhere."""
+
+    def profile(self, offsets: Floats) -> Floats:
+        return np.where((offsets == 0).all(axis=-1), 0.0, -np.inf)
