@@ -18,6 +18,8 @@ _SEPARATORS = "\t;|,"  # a comma last, since beside any other it is a decimal ma
 _SPACE = " "
 _PREAMBLE = 100  # lines in which the header or the first point is looked for
 _LONGEST_LINE = 100_000
+# A spreadsheet's errors start with # too, and must not pass for comments.
+_COMMENT = re.compile(r"\s*+(```|#(?![A-Z/0]+[!?]|N/A|NV|#++[,;\t]))")
 _UNIT = re.compile(r"[(\[][^(\[]*[)\]]$")
 
 
@@ -74,7 +76,7 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith("#")
+    return bool(_COMMENT.match(line))
 
 
 def _columns(header: list[str], names: Sequence[str]) -> list[list[int]]:
@@ -162,7 +164,14 @@ def _refuse_header(index: int, header: list[str], width: int, names: Sequence[st
 
 def _rows(lines: list[str], layout: _Layout) -> Iterator[tuple[int, list[str]]]:
     """Yield each point's line number and its tidy cells."""
-    data = ["\n" if _is_comment(line) else line + "\n" for line in lines[layout.start :]]
+
+    def is_remark(line: str) -> bool:
+        if not _is_comment(line) or 0 in layout.columns:
+            return _is_comment(line)
+        row = _split(line, layout.separator)  # a first column of labels may hold "#1"
+        return not all(c < len(row) and cells.is_number(row[c]) for c in layout.columns)
+
+    data = ["\n" if is_remark(line) else line + "\n" for line in lines[layout.start :]]
     reader, line = _reader(data, layout.separator), layout.start + 1
     try:
         for row in map(_trimmed, reader):
