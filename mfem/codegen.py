@@ -25,7 +25,12 @@ def _from_math(name: str, ufunc: Callable[..., Any]) -> _Operation:
     return _Operation(f"math.{name}({{0}})", ufunc)
 
 
-_erf = np.vectorize(math.erf, otypes=[float])
+def _erf(values: Any) -> Any:
+    from scipy.special import erf
+
+    return erf(values)
+
+
 _DIVIDE = _Operation("{0} / {1}", np.divide)
 _NEGATE = _Operation("-{0}", np.negative)
 _SQRT = _from_math("sqrt", np.sqrt)
@@ -194,6 +199,32 @@ def assignments(
     return lines + [f"{output} = {text[slot]}" for output, slot in results]
 
 
+def componentwise(
+    expressions: Iterable[sp.Expr], symbols: Sequence[sp.Symbol]
+) -> Callable[..., list[Any]]:
+    """Return a function from one value for each symbol to a list of one for each expression.
+
+    It only calls numpy's ufuncs and `where`, so the values may be anything that overrides those.
+    """
+    program = _Program(expressions, symbols)
+    last_use = {slot: step for step, (_, slots) in program.steps.items() for slot in slots}
+    last_use.update(dict.fromkeys(program.results, -1))
+
+    def evaluate(*columns: Any) -> list[Any]:
+        if len(columns) != len(symbols):
+            raise InputError(f"expected {len(symbols)} coordinates, got {len(columns)}")
+        values = dict(enumerate(columns)) | program.constants
+        with np.errstate(all="ignore"):
+            for step, (operation, slots) in program.steps.items():
+                values[step] = operation.ufunc(*(values[slot] for slot in slots))
+                for slot in slots:
+                    if last_use[slot] == step:
+                        values.pop(slot, None)
+        return [values[slot] for slot in program.results]
+
+    return evaluate
+
+
 def vectorized(
     expressions: Iterable[sp.Expr], symbols: Sequence[sp.Symbol]
 ) -> Callable[..., NDArray[np.float64]]:
@@ -202,26 +233,15 @@ def vectorized(
     It takes arrays whose last axes, side by side, follow `symbols`, as in `f(x)` or `f(x, u)`.
     Their other axes broadcast, and the result's last axis follows `expressions`.
     """
-    program = _Program(expressions, symbols)
-    last_use = {slot: step for step, (_, slots) in program.steps.items() for slot in slots}
-    last_use.update(dict.fromkeys(program.results, -1))
+    components = componentwise(expressions, symbols)
 
     def evaluate(*blocks: ArrayLike) -> NDArray[np.float64]:
         arrays = [np.asarray(block, dtype=float) for block in blocks]
-        columns = [array[..., axis] for array in arrays for axis in range(array.shape[-1])]
-        if len(columns) != len(symbols):
-            raise InputError(f"expected {len(symbols)} coordinates, got {len(columns)}")
-        values: dict[int, Any] = dict(enumerate(columns)) | program.constants
-        with np.errstate(all="ignore"):
-            for step, (operation, slots) in program.steps.items():
-                values[step] = operation.ufunc(*(values[slot] for slot in slots))
-                for slot in slots:
-                    if last_use[slot] == step:
-                        values.pop(slot, None)
+        values = components(*(column for array in arrays for column in np.moveaxis(array, -1, 0)))
         shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
-        result = np.empty((*shape, len(program.results)))
-        for column, slot in enumerate(program.results):
-            result[..., column] = values[slot]
+        result = np.empty((*shape, len(values)))
+        for column, value in enumerate(values):
+            result[..., column] = value
         return result
 
     return evaluate
