@@ -1,0 +1,178 @@
+"""The abstract linear operator, which validates at the boundary."""
+
+from __future__ import annotations
+
+import operator
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from operators import rules
+from operators.maps import ResiduatedMap
+from semirings import Element, Semiring, display
+from semirings.arrays import Array
+
+_ENTRIES_AT_ONCE = 1 << 22
+
+
+class LinearOperator(ResiduatedMap):
+    """A linear map from Kⁿ to Kᵐ, of shape (m, n), over a semiring K.
+
+    `A @ x` and `A.residual(y)` take a vector, or a matrix whose columns are vectors, and return an
+    array. Given an operator they return an operator, as do `A + B`, `A ** k`, `A.T`, and `A * c`
+    and `c * A` for a scalar c.
+
+    A structure defines `_apply` and `_residual`. They get validated arrays, must not change them,
+    and return new ones. It may also define `_transpose`, `_columns` and `describe`.
+    """
+
+    __array_ufunc__ = None  # or `array @ operator` would be numpy's product
+
+    def __init__(self, semiring: Semiring, shape: tuple[int, int]) -> None:
+        if not isinstance(semiring, Semiring):
+            raise TypeError(f"expected a semiring such as max_plus, not {type(semiring).__name__}")
+        self.semiring = semiring
+        self.shape = (operator.index(shape[0]), operator.index(shape[1]))
+        if min(self.shape) < 0:
+            raise ValueError(f"an operator cannot have the negative shape {self.shape}")
+
+    @abstractmethod
+    def _apply(self, x: Array) -> Array:
+        """A x."""
+
+    @abstractmethod
+    def _residual(self, y: Array) -> Array:
+        """A \\ y."""
+
+    def _transpose(self) -> LinearOperator:
+        from operators.dense import KernelOperator
+
+        return KernelOperator(self.semiring, self.to_dense().T, copy=False)
+
+    def _columns(self, start: int, stop: int) -> Array:
+        """Those columns of the matrix, for reading only."""
+        return self._apply(self.semiring.eye(self.shape[1], stop - start, -start))
+
+    def describe(self) -> str:
+        """The structure in one line, such as `product(dense 3x4, sparse 4x4)`."""
+        return f"{type(self).__name__} {self.shape[0]}x{self.shape[1]}"
+
+    def __call__(self, x: Any) -> Any:
+        return self @ x
+
+    def __matmul__(self, other: Any) -> Any:
+        if isinstance(other, LinearOperator):
+            self._require_fit(other, self.shape[1] == other.shape[0], "compose")
+            return rules.compose(self, other)
+        if isinstance(other, ResiduatedMap):
+            return super().__matmul__(other)
+        return self._result(self._apply(self._vectors(other, axis=1)), other)
+
+    def __rmatmul__(self, rows: Any) -> Any:
+        """Row vectors times the matrix."""
+        columns = self._vectors(self.semiring.asarray(rows).T, axis=0)
+        if self.semiring.commutative:
+            return self._result(self.T._apply(columns).T, rows)
+        return self._result(self.semiring.matmul(columns.T, self.to_dense()), rows)
+
+    def residual(self, y: Any) -> Any:
+        """A \\ y: the greatest x with A x ≤ y. For an operator B, the greatest X with A X ≤ B."""
+        self.semiring.ordered()
+        if isinstance(y, LinearOperator):
+            self._require_fit(y, self.shape[0] == y.shape[0], "residuate")
+            return rules.residuate(self, y)
+        return self._result(self._residual(self._vectors(y, axis=0)), y)
+
+    def __add__(self, other: LinearOperator) -> LinearOperator:
+        if not isinstance(other, LinearOperator):
+            raise TypeError(
+                f"cannot add an operator and a {type(other).__name__}; "
+                "make it one with KernelOperator(S, rows)"
+            )
+        self._require_fit(other, self.shape == other.shape, "add")
+        return rules.add(self, other)
+
+    __radd__ = __add__
+
+    def __mul__(self, scalar: Any) -> LinearOperator:
+        from operators.composite import Scaling
+
+        return self @ Scaling(self.semiring, self.shape[1], scalar)
+
+    def __rmul__(self, scalar: Any) -> LinearOperator:
+        from operators.composite import Scaling
+
+        return Scaling(self.semiring, self.shape[0], scalar) @ self
+
+    def __pow__(self, exponent: int) -> LinearOperator:
+        from operators.composite import power
+
+        require_square(self, "a power")
+        if operator.index(exponent) < 0:
+            raise ValueError(f"the exponent {exponent} is negative; use inverse(A), or a residual")
+        return power(self, operator.index(exponent))
+
+    @property
+    def T(self) -> LinearOperator:
+        """The operator with the transposed matrix."""
+        return self._transpose()
+
+    def to_dense(self) -> Array:
+        """The matrix, as a new array."""
+        blocks = [block for _, block in self._column_blocks()]
+        if not blocks:
+            return self.semiring.zeros(self.shape)
+        return self.semiring.checked(np.concatenate(blocks, axis=1))
+
+    def _column_blocks(self) -> Iterator[tuple[int, Array]]:
+        """The matrix in blocks of bounded size, each with the index of its first column."""
+        width = max(1, _ENTRIES_AT_ONCE // max(1, *self.shape))
+        for start in range(0, self.shape[1], width):
+            yield start, self._columns(start, min(start + width, self.shape[1]))
+
+    def _vectors(self, values: Any, axis: int) -> Array:
+        """`values` validated as one vector or several, as long as that axis of the matrix."""
+        array = self.semiring.asarray(values)
+        if array.ndim not in (1, 2) or len(array) != self.shape[axis]:
+            raise ValueError(
+                f"shape {array.shape} does not fit an operator of shape {self.shape}: "
+                f"give a vector of length {self.shape[axis]}, or a matrix of such columns"
+            )
+        return array
+
+    def _result(self, values: Array, argument: Any) -> Any:
+        values = self.semiring.checked(values)
+        return Element(self.semiring, values) if isinstance(argument, Element) else values
+
+    def _require_fit(self, other: LinearOperator, shapes_fit: bool, verb: str) -> None:
+        self.semiring.require_same(other.semiring)
+        if not shapes_fit:
+            raise ValueError(
+                f"cannot {verb} operators of shapes {self.shape} and {other.shape}: they do not fit"
+            )
+
+    def __repr__(self) -> str:
+        return f"<{self.describe()} over {self.semiring}>"
+
+    def _repr_latex_(self) -> str:
+        if max(self.shape) > 64:
+            return f"${display.latex_text(f'{self.describe()} over {self.semiring}')}$"
+        return f"${display.array_latex(self.semiring, self.to_dense())}$"
+
+
+def require_operator(value: Any, need: str) -> None:
+    """Raise an error that names `need` unless `value` is an operator."""
+    if not isinstance(value, LinearOperator):
+        raise TypeError(
+            f"{need} needs an operator, not a {type(value).__name__}; "
+            "make one with KernelOperator(S, rows)"
+        )
+
+
+def require_square(value: Any, need: str) -> None:
+    """Raise an error that names `need` unless `value` is a square operator."""
+    require_operator(value, need)
+    if value.shape[0] != value.shape[1]:
+        raise ValueError(f"{need} needs a square operator, not one of shape {value.shape}")

@@ -1,0 +1,41 @@
+"""Projection on an image, parallel to a kernel."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from operators.base import LinearOperator, require_operator
+
+
+class Projector:
+    """The map x -> max {y in im B : C y ≤ C x}, which is B (C B)♯ C.
+
+    `Projector(B)` is B B♯, the best approximation from below in the image of B.
+    `Projector(None, C)` is C♯ C, the greatest vector that C cannot tell from x.
+    With neither operator it is the identity.
+    """
+
+    def __init__(self, B: LinearOperator | None = None, C: LinearOperator | None = None) -> None:
+        self.B, self.C = B, C
+        for operator in (B, C):
+            if operator is not None:
+                require_operator(operator, "a projector")
+                operator.semiring.ordered("projector")
+        if B is not None and C is not None:
+            C._require_fit(B, C.shape[1] == B.shape[0], "compose")
+
+    def __call__(self, x: Any) -> Any:
+        """The projection of a vector, or of each column of a matrix."""
+        first, axis = (self.B, 0) if self.C is None else (self.C, 1)
+        if first is None:
+            return x
+        y = first._vectors(x, axis)
+        if self.C is not None:
+            y = self.C._residual(self.C._apply(y))
+        if self.B is not None:
+            y = self.B._apply(self.B._residual(y))
+        return first._result(y, x)
+
+    def __repr__(self) -> str:
+        B, C = (operator and operator.describe() for operator in (self.B, self.C))
+        return f"<Projector B={B}, C={C}>"

@@ -1,0 +1,11 @@
+from .base import Semiring as Semiring
+from .element import Element as Element
+from .errors import ElementError as ElementError
+from .errors import MissingOperationError as MissingOperationError
+from .ordered import CompleteSemiring as CompleteSemiring
+from .ordered import IdempotentSemiring as IdempotentSemiring
+from .ordered import completion as completion
+from .tropical import complete_max_plus as complete_max_plus
+from .tropical import complete_min_plus as complete_min_plus
+from .tropical import max_plus as max_plus
+from .tropical import min_plus as min_plus

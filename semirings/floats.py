@@ -1,0 +1,89 @@
+"""Semirings on an interval of the extended reals, stored as float64 or float32."""
+
+from __future__ import annotations
+
+import math
+import sys
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from semirings.arrays import Array
+from semirings.base import Semiring
+from semirings.element import Element
+from semirings.errors import ElementError
+
+LARGEST = sys.float_info.max
+
+
+class FloatSemiring(Semiring):
+    """A commutative semiring whose elements are the floats from `least` to `greatest`."""
+
+    dtype = np.float64
+    commutative = True
+    least = -math.inf
+    greatest = math.inf
+    advice = ""  # what to do about a value out of range
+
+    def scalar(self, value: Any) -> float:
+        return self.asarray(value).item()
+
+    def array_from(self, values: Any) -> Array:
+        array = self._floats(values)
+        if not self._holds(array):
+            raise ElementError(self._complaint(array))
+        return array
+
+    def checked(self, result: Array) -> Array:
+        result = np.asarray(result)
+        if not self._holds(result):
+            raise ElementError(f"in the result, {self._complaint(result)}")
+        return result
+
+    def array_equal(self, a: Array, b: Array) -> Array:
+        return np.asarray(a == b)
+
+    def _floats(self, values: Any) -> Array:
+        if isinstance(values, list | tuple):
+            self._refuse_foreign_elements(values)
+        try:
+            array = np.asarray(values)
+        except ValueError:
+            raise ValueError("the rows differ in shape: give them one length") from None
+        if array.dtype in (np.float64, np.float32):
+            return array
+        if array.dtype.kind not in "biuf":
+            for value in array.ravel().tolist():
+                if not isinstance(value, Real) and not getattr(value, "is_extended_real", False):
+                    raise ElementError(f"{value!r} is not in {self}, which holds real numbers")
+        try:
+            return array.astype(np.float64)
+        except (OverflowError, TypeError) as error:
+            raise ElementError(f"{self} holds floats, and a value is not one: {error}") from None
+
+    def _refuse_foreign_elements(self, values: list[Any] | tuple[Any, ...]) -> None:
+        if set(map(type, values)) & {list, tuple, Element}:
+            for value in values:
+                if isinstance(value, Element):
+                    self.require_same(value.semiring)
+                elif isinstance(value, list | tuple):
+                    self._refuse_foreign_elements(value)
+
+    def _holds(self, array: Array) -> bool:
+        """One pass for each bound that matters. An extremum is NaN if any entry is."""
+        if array.size == 0:
+            return True
+        if self.least == -math.inf:
+            return float(array.max()) <= self.greatest
+        if not float(array.min()) >= self.least:
+            return False
+        return self.greatest == math.inf or float(array.max()) <= self.greatest
+
+    def _complaint(self, array: Array) -> str:
+        wide = array.astype(np.float64)
+        index = np.argwhere(~((wide >= self.least) & (wide <= self.greatest)))[0].tolist()
+        value, place = wide[tuple(index)], f" at index {index}" if index else ""
+        if np.isnan(value):
+            return f"NaN{place} is not in {self}; an absent entry is its zero, {self.zero}"
+        return f"{value:+}{place} is not in {self}; {self.advice}"
