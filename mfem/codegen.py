@@ -52,7 +52,6 @@ _CALLS = {
     sp.sign: _Operation("1.0 if {0} > 0.0 else -1.0 if {0} < 0.0 else 0.0", np.sign),
     sp.floor: _Operation("{0} // 1.0", np.floor),
     sp.ceiling: _Operation("-(-{0} // 1.0)", np.ceil),
-    sp.Mod: _Operation("{0} % {1}", np.mod),
     sp.atan2: _Operation("math.atan2({0}, {1})", np.arctan2),
     sp.cot: _Operation("1.0 / math.tan({0})", lambda a: 1 / np.tan(a)),
     sp.erf: _from_math("erf", _erf),
@@ -126,8 +125,10 @@ class _Program:
         if node in (sp.zoo, sp.I):
             return self._constant(math.nan)
         # Differentiation leaves these behind. All values are real, and jumps have no slope.
-        if kind in (sp.DiracDelta, sp.Derivative, sp.Subs, sp.im, sp.arg):
+        if kind in (sp.DiracDelta, sp.im) or _is_slope_of_steps(node):
             return self._constant(0.0)
+        if kind is sp.arg:
+            return self._slot(sp.atan2(0, node.args[0], evaluate=False))
         if kind in (sp.re, sp.conjugate):
             return self._slot(node.args[0])
         if kind is sp.Heaviside:
@@ -168,6 +169,12 @@ class _Program:
         factor = self._step(_SQRT, self._slot(base)) if exponent.q == 2 else self._slot(base)
         slot = self._fold(sp.Mul, [factor] * count)
         return slot if exponent > 0 else self._step(_DIVIDE, self._slot(sp.S.One), slot)
+
+
+def _is_slope_of_steps(node: sp.Basic) -> bool:
+    derivative = node.expr if isinstance(node, sp.Subs) else node
+    steps = (sp.sign, sp.floor, sp.ceiling)
+    return isinstance(derivative, sp.Derivative) and isinstance(derivative.expr, steps)
 
 
 def _literal(value: float | bool) -> str:

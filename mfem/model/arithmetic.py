@@ -122,6 +122,11 @@ greatest, least = partial(unevaluated, sp.Max), partial(unevaluated, sp.Min)
 absolute = partial(unevaluated, sp.Abs)
 
 
+def remainder(value: sp.Expr, period: sp.Expr) -> sp.Expr:
+    """Return `value` modulo `period`, in a form that sympy can differentiate, unlike its Mod."""
+    return value - period * unevaluated(sp.floor, bounded(value / period))
+
+
 def clip(value: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
     """Return the point of [low, high] nearest to `value`. A bound may be infinite."""
     value = value if low == -sp.oo else greatest(value, low)
@@ -150,7 +155,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., sp.Expr], int, int]] = {
     "floor": (partial(unevaluated, sp.floor), 1, 1),
     "ceil": (partial(unevaluated, sp.ceiling), 1, 1),
     "ceiling": (partial(unevaluated, sp.ceiling), 1, 1),
-    "mod": (partial(unevaluated, sp.Mod), 2, 2),
+    "mod": (remainder, 2, 2),
     "pow": (power, 2, 2),
     "erf": (sp.erf, 1, 1),
     "atan2": (partial(unevaluated, sp.atan2), 2, 2),

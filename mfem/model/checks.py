@@ -87,15 +87,19 @@ def place(point: dict[sp.Symbol, float]) -> str:
 
 
 def _divisors(node: sp.Basic) -> Iterator[sp.Expr]:
-    """Yield the continuous expressions that a formula divides by, outside any function."""
+    """Yield the continuous expressions whose zeros make a formula infinite."""
     if isinstance(node, sp.tan):
         divisor = sp.cos(node.args[0])
     elif node.is_Pow and node.exp.is_negative:
         divisor = node.base
+    elif isinstance(node, sp.log):
+        divisor = node.args[0]
     else:
         if node.is_Add or node.is_Mul or node.is_Pow or isinstance(node, sp.Abs):
             for argument in node.args:
                 yield from _divisors(argument)
         return
-    if not divisor.has(sp.Piecewise, sp.sign, sp.floor, sp.ceiling, sp.Mod, sp.atan2):
+    while isinstance(divisor, sp.Abs) or (divisor.is_Pow and divisor.exp.is_positive):
+        divisor = divisor.args[0]
+    if not divisor.has(sp.Piecewise, sp.sign, sp.floor, sp.ceiling, sp.atan2):
         yield divisor

@@ -14,7 +14,16 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from mfem.model.arithmetic import absolute, clip, greatest, least, number, piecewise, unevaluated
+from mfem.model.arithmetic import (
+    absolute,
+    clip,
+    greatest,
+    least,
+    number,
+    piecewise,
+    remainder,
+    unevaluated,
+)
 from mfem.model.sets import Ball, Box, FiniteSet
 
 Terms = dict[sp.Expr, sp.Expr]
@@ -107,6 +116,15 @@ def _above(left: sp.Expr, right: sp.Expr) -> sp.Basic:
     return unevaluated(sp.Gt, left, right)
 
 
+def _is_positive(weight: sp.Expr) -> bool:
+    """Whether a weight is positive everywhere. sympy alone does not see that of 2 + cos x."""
+    if weight.is_positive is not None:
+        return weight.is_positive
+    waves = weight.atoms(sp.sin, sp.cos, sp.tanh)
+    span = weight.xreplace(dict.fromkeys(waves, sp.AccumBounds(-1, 1)))
+    return isinstance(span, sp.AccumBounds) and bool(span.min.is_positive)
+
+
 def _best_of(candidates: Sequence[Optimum]) -> Optimum:
     if len(candidates) == 1:
         return candidates[0]
@@ -167,7 +185,7 @@ def _heading(a: sp.Expr, b: sp.Expr, low: sp.Expr, high: sp.Expr) -> Optimum:
     angle = sp.atan2(b, a, evaluate=False)
     if float(low) > -np.pi or float(high) < np.pi:
         start = high - 2 * sp.pi if low == -sp.oo else low
-        angle = start + sp.Mod(angle - start, 2 * sp.pi, evaluate=False)
+        angle = start + remainder(angle - start, 2 * sp.pi)
     return Optimum(sp.sqrt(a**2 + b**2), (angle,))
 
 
@@ -175,7 +193,7 @@ def _parabola(b: sp.Expr, a: sp.Expr, u: sp.Symbol, low: sp.Expr, high: sp.Expr)
     """Maximize b u - a u^2 over [low, high]."""
     terms = {u: b, u**2: -a}
     ends = [_at(terms, [u], [end]) for end in (low, high) if end.is_finite]
-    if a.is_positive:
+    if _is_positive(a):
         beyond = [
             (
                 end.value,
@@ -242,7 +260,7 @@ def _on_ball(terms: Terms, controls: Sequence[sp.Symbol], ball: Ball) -> Optimum
         return None
     slope, curvature = form
     a = curvature[0, 0]
-    if curvature != a * sp.eye(len(controls)) or not (a == 0 or a.is_positive):
+    if curvature != a * sp.eye(len(controls)) or not (a == 0 or _is_positive(a)):
         return None
     center, radius = sp.Matrix([number(c) for c in ball.center]), number(ball.radius)
     gradient = slope - a * center
