@@ -1,0 +1,1 @@
+"""Machinery for kernels that are given by a function: tracing, bounds, compilation, search."""
