@@ -2,7 +2,9 @@ from . import rules as rules
 from .base import LinearOperator as LinearOperator
 from .composite import Identity as Identity
 from .dense import KernelOperator as KernelOperator
+from .kronecker import KroneckerOperator as KroneckerOperator
 from .maps import ResiduatedMap as ResiduatedMap
 from .matrix_free import MatrixFreeKernel as MatrixFreeKernel
+from .monge import MongeKernel as MongeKernel
 from .projector import Projector as Projector
 from .pruned import PrunedKernel as PrunedKernel

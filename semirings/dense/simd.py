@@ -95,6 +95,9 @@ class Vectors:
     def advance(self, pointer: Any, count: Any, step: int = 1) -> Any:
         return self.builder.gep(pointer, [self.builder.mul(count, count.type(step))])
 
+    def line(self, pointer: Any, number: Any) -> Any:
+        return self.advance(pointer, number, TILE.vectors * self.lanes)
+
     def _address(self, pointer: Any, vector: int) -> Any:
         element = self.builder.gep(pointer, [_INT32(vector * self.lanes)])
         return self.builder.bitcast(element, self.type.as_pointer())
@@ -153,23 +156,44 @@ def copy_line(typing: Any, target: Any, source: Any, sign: Any) -> Any:
 
 
 @intrinsic
-def dot_lines(typing: Any, a: Any, x: Any, lines: Any, sign: Any) -> Any:
-    """The maximum of `sign * a[k] + x[k]` over a whole number of lines."""
+def dot_lines(typing: Any, rows: Any, x: Any, lines: Any, sign: Any) -> Any:
+    """For each of a tuple of rows, the maximum of `sign * row[k] + x[k]` over whole lines."""
+    maxima = types.UniTuple(x.dtype, len(rows))
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        simd = Vectors(builder, a.dtype)
+        simd = Vectors(builder, x.dtype)
         signs = simd.broadcast(args[3])
-        best = [simd.running_maximum() for _ in range(TILE.vectors)]
+        best = [(row, simd.running_maximum()) for row in cgutils.unpack_tuple(builder, args[0])]
         with cgutils.for_range(builder, args[2]) as loop:
-            left, right = (simd.advance(p, loop.index, TILE.vectors * simd.lanes) for p in args[:2])
-            for vector, variable in enumerate(best):
-                signed = builder.fmul(signs, simd.load(left, vector))
-                simd.update(variable, builder.fadd(signed, simd.load(right, vector)))
-        for variable in best[1:]:
-            simd.update(best[0], builder.load(variable))
-        return simd.greatest_lane(builder.load(best[0]))
+            for vector in range(TILE.vectors):
+                right = simd.load(simd.line(args[1], loop.index), vector)
+                for row, variable in best:
+                    left = builder.fmul(signs, simd.load(simd.line(row, loop.index), vector))
+                    simd.update(variable, builder.fadd(left, right))
+        found = [simd.greatest_lane(builder.load(variable)) for _, variable in best]
+        return context.make_tuple(builder, maxima, found)
 
-    return a.dtype(a, x, types.intp, a.dtype), emit
+    return maxima(rows, x, types.intp, x.dtype), emit
+
+
+@intrinsic
+def raise_lines(typing: Any, y: Any, columns: Any, xs: Any, lines: Any, sign: Any) -> Any:
+    """Raise `y[i]` to `sign * columns[n][i] + xs[n]`, for every n and over whole lines."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        simd = Vectors(builder, y.dtype)
+        signs = simd.broadcast(args[4])
+        pointers, weights = (cgutils.unpack_tuple(builder, value) for value in args[1:3])
+        with cgutils.for_range(builder, args[3]) as loop:
+            target = simd.line(args[0], loop.index)
+            for vector in range(TILE.vectors):
+                best = simd.load(target, vector)
+                for column, weight in zip(pointers, weights, strict=True):
+                    left = builder.fmul(signs, simd.load(simd.line(column, loop.index), vector))
+                    best = simd.maximum(builder.fadd(left, simd.broadcast(weight)), best)
+                simd.store(best, target, vector)
+
+    return types.void(y, columns, xs, types.intp, y.dtype), emit
 
 
 @intrinsic
@@ -193,7 +217,7 @@ def multiply_tile(
             simd.prefetch(c_rows[row], vector)
 
         with cgutils.for_range(builder, depth) as loop:
-            line = simd.advance(b, loop.index, TILE.vectors * simd.lanes)
+            line = simd.line(b, loop.index)
             rights = [simd.load(line, vector) for vector in range(TILE.vectors)]
             for row in range(TILE.rows):
                 left = simd.broadcast(builder.load(simd.advance(a_rows[row], loop.index)))

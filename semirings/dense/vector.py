@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numba import from_dtype, types
 
-from semirings.dense.simd import dot_lines, first_entry, line_length, shift
+from semirings.dense.simd import dot_lines, first_entry, line_length, raise_lines, shift
 from semirings.jit import kernel
 from semirings.threads import parallel_for, thread_count
 
@@ -31,10 +32,27 @@ def multiply_vector(a: np.ndarray, x: np.ndarray, a_sign: float, sign: float) ->
 
 
 @cache
-def _compiled(scan: Callable[..., None], dtype: np.dtype) -> Callable[..., None]:
+def _compiled(scan: Any, dtype: np.dtype) -> Callable[..., None]:
     real, size = from_dtype(dtype), types.intp
     matrix = types.Array(real, 2, "A", readonly=True)
-    return scan.compile((size, size, matrix, real[::1], real[::1], real, real))  # type: ignore[attr-defined]
+    return scan.compile((size, size, matrix, real[::1], real[::1], real, real))
+
+
+@kernel
+def _four(first: int, stop: int) -> tuple[int, int, int, int]:
+    """Four streams at once read memory faster than one. At the end, the last is repeated."""
+    return first, min(first + 1, stop - 1), min(first + 2, stop - 1), min(first + 3, stop - 1)
+
+
+@kernel
+def _pointers(corner: Any, step: int, numbers: tuple[int, int, int, int]) -> tuple[Any, ...]:
+    p, q, r, s = numbers
+    return (
+        shift(corner, p * step),
+        shift(corner, q * step),
+        shift(corner, r * step),
+        shift(corner, s * step),
+    )
 
 
 @kernel
@@ -45,13 +63,15 @@ def _scan_rows(
     vector = first_entry(x)
     line = line_length(vector)
     lines = len(x) // line if across == 1 else 0
-    for i in range(start, stop):
-        row = shift(first_entry(a), i * down)
-        best = dot_lines(row, vector, lines, a_sign)
-        for k in range(lines * line, len(x)):
-            candidate = a_sign * row[k * across] + vector[k]
-            best = candidate if candidate > best else best
-        y[i] = sign * best + 0.0
+    for first in range(start, stop, 4):
+        rows = _pointers(first_entry(a), down, _four(first, stop))
+        maxima = dot_lines(rows, vector, lines, a_sign)
+        for n in range(min(4, stop - first)):
+            row, best = rows[n], maxima[n]
+            for k in range(lines * line, len(x)):
+                candidate = a_sign * row[k * across] + vector[k]
+                best = candidate if candidate > best else best
+            y[first + n] = sign * best + 0.0
 
 
 @kernel
@@ -59,18 +79,18 @@ def _scan_columns(
     start: int, stop: int, a: np.ndarray, x: np.ndarray, y: np.ndarray, a_sign: float, sign: float
 ) -> None:
     down, across = a.strides[0] // a.itemsize, a.strides[1] // a.itemsize
-    corner, result = shift(first_entry(a), start * down), shift(first_entry(y), start)
+    corner, best = shift(first_entry(a), start * down), shift(first_entry(y), start)
+    line = line_length(best)
+    lines = (stop - start) // line if down == 1 else 0
     for i in range(stop - start):
-        result[i] = -np.inf
-    last = len(x) - 1
-    for k in range(0, len(x), 4):  # four columns a pass; at the end, the last one is repeated
-        ks = (k, min(k + 1, last), min(k + 2, last), min(k + 3, last))
-        xs = (x[ks[0]], x[ks[1]], x[ks[2]], x[ks[3]])
-        for i in range(stop - start):
-            best = result[i]
+        best[i] = -np.inf
+    for first in range(0, len(x), 4):
+        p, q, r, s = _four(first, len(x))
+        columns, xs = _pointers(corner, across, (p, q, r, s)), (x[p], x[q], x[r], x[s])
+        raise_lines(best, columns, xs, lines, a_sign)
+        for i in range(lines * line, stop - start):
             for n in range(4):
-                candidate = a_sign * corner[ks[n] * across + i * down] + xs[n]
-                best = candidate if candidate > best else best
-            result[i] = best
+                candidate = a_sign * columns[n][i * down] + xs[n]
+                best[i] = candidate if candidate > best[i] else best[i]
     for i in range(stop - start):
-        result[i] = sign * result[i] + 0.0
+        best[i] = sign * best[i] + 0.0

@@ -1,0 +1,181 @@
+"""Row maxima of `entry(i, j) + values[j]` in linear time.
+
+In a Monge matrix the best column moves right as the row moves down. Each search looks only at
+the first `count` columns of `live`, whose values are finite, and writes each row's first best
+column to `best`. It may overwrite `live` and `scratch`.
+"""
+
+import numpy as np
+
+from operators.monge.entries import entry, height
+from operators.monge.forms import Form, Kind
+from semirings.jit import kernel
+
+BATCH = 8  # vectors whose results are written together, a cache line to a row
+
+
+@kernel
+def maximize(
+    start: int,
+    stop: int,
+    form: Form,
+    vectors: np.ndarray,
+    sign: float,
+    maxima: np.ndarray,
+    winners: np.ndarray,
+) -> None:
+    """Set `sign * maxima[i, v]` to the maximum over j of `entry(i, j) + sign * vectors[v, j]`.
+
+    Unless it is empty, `winners` gets that j, or -1 where every term is -inf.
+    """
+    rows, columns = len(form.rows), len(form.columns)
+    batch = min(BATCH, stop - start)
+    values, scratch = np.empty(columns), np.empty(max(rows, columns) + 1)
+    live = np.empty(columns + 2 * rows + 64, np.intp)
+    found, best = np.empty((batch, rows)), np.empty((batch, rows), np.intp)
+    for first in range(start, stop, batch):
+        size = min(batch, stop - first)
+        for v in range(size):
+            for j in range(columns):
+                values[j] = sign * vectors[first + v, j]
+            _maximize_one(form, values, live, scratch, best[v], found[v])
+        for i in range(rows):
+            for v in range(size):
+                maxima[i, first + v] = sign * found[v, i] + 0.0
+        for i in range(len(winners)):
+            for v in range(size):
+                winners[i, first + v] = best[v, i]
+
+
+@kernel(_nrt=False)
+def _maximize_one(
+    form: Form,
+    values: np.ndarray,
+    live: np.ndarray,
+    scratch: np.ndarray,
+    best: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    count, top = 0, -1
+    for j in range(len(values)):
+        live[count] = j
+        count += values[j] > -np.inf
+        if values[j] == np.inf:
+            top = j
+            break
+    if top >= 0 or count == 0:
+        for i in range(len(best)):
+            best[i], found[i] = top, np.inf if count else -np.inf
+        return
+    if form.kind == Kind.QUADRATIC:
+        _upper_envelope(form, values, live, count, scratch, best)
+    elif form.kind == Kind.LIPSCHITZ:
+        _two_sweeps(form, values, live, count, scratch, best)
+    else:
+        _smawk(form, values, live, count, scratch, best)
+    for i in range(len(best)):
+        j = np.uintp(best[i])
+        found[i] = entry(form, i, j) + values[j]
+
+
+@kernel(_nrt=False)
+def _upper_envelope(
+    form: Form,
+    values: np.ndarray,
+    live: np.ndarray,
+    count: int,
+    scratch: np.ndarray,
+    best: np.ndarray,
+) -> None:
+    """Stack the parabolas that lead somewhere, each with the point from which it does."""
+    x, hessian, leads_from = form.columns, form.column_bump.hessian, scratch
+    size = 0
+    for n in range(count):
+        j, crossing = np.uintp(live[n]), -np.inf
+        while size:
+            p = np.uintp(live[size - 1])
+            crossing = 0.5 * (x[p] + x[j]) + (values[p] - values[j]) / (hessian * (x[j] - x[p]))
+            if not crossing <= leads_from[size - 1]:
+                break
+            size -= 1
+        if crossing < np.inf:  # else j has the center of p, and is no higher
+            live[size], leads_from[size] = j, crossing
+            size += 1
+    leads_from[size] = np.inf
+    n = 0
+    for i in range(len(best)):
+        while leads_from[np.uintp(n + 1)] < form.rows[i]:
+            n += 1
+        best[i] = live[np.uintp(n)]
+
+
+@kernel(_nrt=False)
+def _two_sweeps(
+    form: Form,
+    values: np.ndarray,
+    live: np.ndarray,
+    count: int,
+    scratch: np.ndarray,
+    best: np.ndarray,
+) -> None:
+    """Cones of one slope keep their order beyond their tips, so each side has one leader."""
+    x, y, cone = form.columns, form.rows, form.column_bump
+    n, leader = 0, live[0]
+    for i in range(len(y)):
+        while n < count and x[live[n]] <= y[i]:
+            j = live[n]
+            leader = j if values[j] > values[leader] + height(cone, x[j] - x[leader]) else leader
+            n += 1
+        best[i], scratch[i] = leader, values[leader] + height(cone, x[leader] - y[i])
+    n, leader = count - 1, live[count - 1]
+    for i in range(len(y) - 1, -1, -1):
+        while n >= 0 and x[live[n]] > y[i]:
+            j = live[n]
+            leader = j if values[j] >= values[leader] + height(cone, x[j] - x[leader]) else leader
+            n -= 1
+        if values[leader] + height(cone, x[leader] - y[i]) > scratch[i]:
+            best[i] = leader
+
+
+@kernel(_nrt=False)
+def _smawk(
+    form: Form,
+    values: np.ndarray,
+    live: np.ndarray,
+    count: int,
+    scratch: np.ndarray,
+    best: np.ndarray,
+) -> None:
+    """SMAWK, without recursion. Level l has every 2^l-th row, and no more columns than rows.
+
+    The levels' columns follow each other in `live`, each list after the start of the one before.
+    """
+    rows = len(best)
+    begin, end, level = 0, count, 0
+    while rows >> level:
+        live[end] = begin
+        base, size = end + 1, 0
+        for n in range(begin, end):
+            j = live[n]
+            while size and entry(form, (size << level) - 1, j) + values[j] > scratch[size - 1]:
+                size -= 1
+            if size < rows >> level:
+                live[base + size] = j
+                scratch[size] = entry(form, (size + 1 << level) - 1, j) + values[j]
+                size += 1
+        begin, end, level = base, base + size, level + 1
+
+    while level:
+        level -= 1
+        n, step = begin, 1 << level
+        for i in range(step - 1, rows, 2 * step):  # the rows between these are already solved
+            last = best[i + step] if i + step < rows else live[end - 1]
+            winner = live[n]
+            greatest = entry(form, i, winner) + values[winner]
+            while live[n] < last:
+                n += 1
+                candidate = entry(form, i, live[n]) + values[live[n]]
+                if candidate > greatest:
+                    winner, greatest = live[n], candidate
+            best[i] = winner
+        begin, end = live[begin - 1], begin - 1

@@ -1,0 +1,59 @@
+"""What the machine can do at best: add and compare in registers, and read from memory."""
+
+from functools import partial
+
+import numpy as np
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from semirings.dense.simd import TILE, Vectors, first_entry
+from semirings.jit import kernel
+from semirings.threads import parallel_for
+
+_CHAINS = 12 if TILE.vector_bytes == 32 else 24  # enough to hide the latency, and none spills
+_STEPS = 2**14
+
+
+@intrinsic
+def _run_chains(typing, seeds):
+    def emit(context, builder, signature, args):
+        simd = Vectors(builder, seeds.dtype)
+        step, floor, *starts = (simd.load(args[0], vector) for vector in range(_CHAINS + 2))
+        chains = [cgutils.alloca_once_value(builder, start) for start in starts]
+        with cgutils.for_range(builder, cgutils.intp_t(_STEPS)):
+            for chain in chains:
+                builder.store(simd.maximum(builder.fadd(builder.load(chain), step), floor), chain)
+        for chain in chains[1:]:
+            simd.update(chains[0], builder.load(chain))
+        return simd.greatest_lane(builder.load(chains[0]))
+
+    return seeds.dtype(seeds), emit
+
+
+@kernel
+def _spin(start, stop, seeds, results):
+    for task in range(start, stop):
+        results[task] = _run_chains(first_entry(seeds[task % 2]))
+
+
+def register_loop(pairs, dtype):
+    """A call that makes about so many add-and-max pairs on all threads, touching no memory."""
+    lanes = TILE.vector_bytes // np.dtype(dtype).itemsize
+    tasks = round(pairs / (_CHAINS * lanes * _STEPS))
+    seeds = np.random.default_rng(0).random((2, (_CHAINS + 2) * lanes), dtype)
+    return partial(parallel_for, _spin, tasks, seeds, np.empty(tasks, dtype))
+
+
+@kernel
+def _read(start, stop, words, results):
+    for i in range(start, stop):
+        total = 0
+        for j in range(words.shape[1]):
+            total ^= words[i, j]
+        results[i] = total
+
+
+def streaming_read(matrix):
+    """A call that reads a C-contiguous matrix once, vectorized and on all threads."""
+    words = matrix.view(np.int64)
+    return partial(parallel_for, _read, len(words), words, np.empty(len(words), np.int64))
