@@ -73,7 +73,7 @@ def table(value: Any, known: Collection[str] | None = None) -> dict[str, Any]:
 
 def choice(value: Any, choices: Mapping[str, str]) -> str:
     """Read one of a few words, in any case, and return what `choices` maps it to."""
-    word = str(value).strip().lower()
+    word = canonical(str(value)).strip().lower()
     if word not in choices:
         raise InputError(f"unknown value {quoted(value)}; {suggestion(word, choices.values())}")
     return choices[word]
@@ -205,7 +205,7 @@ def settings(value: Any, constants: Constants, known: Collection[str] = ()) -> d
             elif isinstance(item, bool):
                 result[key] = item
             elif key in _WORD_KEYS or (key in ("elements", "tests") and isinstance(item, str)):
-                result[key] = str(item).strip().lower()
+                result[key] = canonical(str(item)).strip().lower()
             else:
                 result[key] = _numbers(item, constants)
     return result

@@ -68,7 +68,9 @@ class Hamiltonian:
             raise self._unbounded(error.args[0]) from None
         except (TimeoutError, RecursionError):
             best, cause = None, "deriving H in closed form took too long"
-        if best is None:
+        except (TypeError, ValueError):  # sympy met an undefined value, such as min(1/u, 1) at 0
+            best = None
+        if best is None or best.value.has(sp.zoo, sp.nan, sp.I):
             self.note = (
                 f"{cause}, so it is {self._problem.sense}imized numerically over the controls"
             )

@@ -14,9 +14,9 @@ _PIECE = re.compile(
     r"""(?P<kept>\#[^\n]* | "{3}(?:\\.|[^\\])*?(?:"{3}|\Z) | '{3}.*?(?:'{3}|\Z))
     | (?P<double>["“”„«][^"“”»\n]*["“”»])
     | (?P<single>['‘’‚][^'‘’\n]*['‘’])
-    | (?P<space>[^\S\n]|[\u200b\ufeff])
+    | (?P<space>^```\w*$|[^\S\n]|[\u200b\ufeff])
     | (?P<word>[^\s\#"'=,\[\]{}“”„«‘’‚\u200b\ufeff]+)""",
-    re.VERBOSE | re.DOTALL,
+    re.VERBOSE | re.DOTALL | re.MULTILINE,
 )
 
 

@@ -52,6 +52,7 @@ NUMERICAL = {
     "speed and heading": ("u*cos(v); u*sin(v)", "-u^2", SQUARE),
     "uneven on a ball": ("u; v", "-u^2 - 3*v^2", DISC),
     "narrow ridge": ("u; v", "-20*(u - v)^2 - v^4", None),
+    "undefined on the way": ("y; u", "min(1, 1/u)", FiniteSet([0, 2])),
     "many points": ("u; u^2", "0", FiniteSet(np.linspace(-1, 1, 100))),
 }
 

@@ -77,6 +77,7 @@ def test_encodings_and_line_ends(tmp_path, encoding, line_end):
         {"-": "−", "*": "×", "^2": "²", "pi": "π"},
         {'"-pi"': "−π", '"pi"': "π"},
         {'"min"': "“min”", '"abs(v)"': "‘|v|’", " = ": "\u00a0= "},
+        {"# Café pendulum": "```toml", "[-2, 2]] }": "[-2, 2]] }\n```"},
         {"theta": "θ", "half": "λ"},
         {'["u"]': '"u"', "[[-1, 1]]": "[-1, 1]", '["theta", "v"]': '"theta, v"'},
         {"1.5": '"3/2"', "control_set": "control-set", '"g/4"': ".5"},
