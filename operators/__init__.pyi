@@ -1,7 +1,9 @@
+from . import laws as laws
 from . import rules as rules
 from .base import LinearOperator as LinearOperator
 from .composite import Identity as Identity
 from .dense import KernelOperator as KernelOperator
+from .distributed import DistributedOperator as DistributedOperator
 from .kronecker import KroneckerOperator as KroneckerOperator
 from .maps import ResiduatedMap as ResiduatedMap
 from .matrix_free import MatrixFreeKernel as MatrixFreeKernel

@@ -11,6 +11,7 @@ Binary: TypeAlias = Callable[[Array, Array], Array]
 Shape: TypeAlias = int | tuple[int, ...]
 
 TERMS_AT_ONCE = 1 << 18
+SEQUENCES: tuple[type, ...] = (list, tuple, range, np.ndarray)
 
 
 def box(value: Any) -> Array:
@@ -29,9 +30,9 @@ def nested(values: Any, is_element: Callable[[Any], bool]) -> Array:
             return np.asarray(values)
         if values.ndim == 0:
             return box(values.item())
-    if not isinstance(values, list | tuple | range | np.ndarray):
+    if not isinstance(values, SEQUENCES):
         return box(values)
-    items = [nested(item, is_element) for item in values]
+    items = [nested(item, is_element) for item in values]  # type: ignore[attr-defined]
     shapes = {item.shape for item in items}
     if len(shapes) > 1:
         raise ValueError(f"the rows differ in shape, {sorted(shapes)}: give them one length")

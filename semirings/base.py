@@ -6,6 +6,7 @@ import operator
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from enum import Enum
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +23,15 @@ if TYPE_CHECKING:
     from semirings.ordered import IdempotentSemiring
 
 
+class Adjoined(Enum):
+    """The top that `completion` adds to a semiring."""
+
+    TOP = "top"
+
+    def __repr__(self) -> str:
+        return "⊤"
+
+
 class Semiring(ABC):
     """A set with an addition and a multiplication, a zero and a one.
 
@@ -34,6 +44,7 @@ class Semiring(ABC):
     one: Any
     dtype: Any = object
     commutative = False
+    axis_types: tuple[type, ...] = (list, range, np.ndarray)
 
     @cached_property
     def name(self) -> str:
@@ -66,11 +77,13 @@ class Semiring(ABC):
         value = value.item() if isinstance(value, np.generic) else value
         if isinstance(value, float) and value != value:
             raise ElementError(f"NaN is not in {self}; an absent entry is its zero, {self.zero!r}")
+        if value is Adjoined.TOP:
+            raise ElementError(f"{self} has no top; work in completion(S)")
         return value
 
     def is_element(self, value: Any) -> bool:
-        """Whether `value` is one element, not an axis of them. Lists and arrays are axes."""
-        return not isinstance(value, list | range | np.ndarray)
+        """Whether `value` is one element, not an axis of them."""
+        return not isinstance(value, self.axis_types)
 
     def elements(self) -> SearchStrategy[Any] | None:
         """A Hypothesis strategy for the elements on which the laws are checked."""

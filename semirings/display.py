@@ -54,7 +54,7 @@ def array_text(semiring: Semiring, values: Array, prefix: str) -> str:
 
     def measure(element: Any) -> str:
         widths.append(len(semiring.format(element)))
-        return ""
+        return "?"
 
     np.array2string(values, formatter={"all": measure})
     width = max(widths) if values.ndim > 1 else 0

@@ -5,14 +5,17 @@ from __future__ import annotations
 import math
 import sys
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from semirings.arrays import Array
+from semirings.arrays import SEQUENCES, Array
 from semirings.base import Semiring
 from semirings.element import Element
 from semirings.errors import ElementError
+
+if TYPE_CHECKING:
+    from hypothesis.strategies import SearchStrategy
 
 LARGEST = sys.float_info.max
 
@@ -22,12 +25,18 @@ class FloatSemiring(Semiring):
 
     dtype = np.float64
     commutative = True
+    axis_types = SEQUENCES
     least = -math.inf
     greatest = math.inf
     advice = ""  # what to do about a value out of range
 
     def scalar(self, value: Any) -> float:
         return self.asarray(value).item()
+
+    def elements(self) -> SearchStrategy[float]:
+        from hypothesis import strategies
+
+        return strategies.integers(-64, 64).map(lambda n: n / 4)  # sums and products are exact
 
     def array_from(self, values: Any) -> Array:
         array = self._floats(values)
@@ -43,6 +52,9 @@ class FloatSemiring(Semiring):
 
     def array_equal(self, a: Array, b: Array) -> Array:
         return np.asarray(a == b)
+
+    def array_matmul(self, a: Array, b: Array) -> Array:
+        return super().array_matmul(a, b).astype(np.result_type(a, b), copy=False)
 
     def _floats(self, values: Any) -> Array:
         if isinstance(values, list | tuple):

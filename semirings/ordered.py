@@ -83,18 +83,23 @@ class IdempotentSemiring(Semiring):
 
     def from_completion(self, values: Array) -> Array:
         """A residual that was computed in the completion, if it lies in this semiring."""
-        complete = self.completed()
-        if complete is self:
-            return values
         try:
-            if not complete.array_equal(values, complete.full((), complete.top)).any():
-                return self.array_from(values)
+            return self.array_from(values)
         except ElementError:
-            pass
-        raise ElementError(
-            f"the residual needs a top, which {self} lacks, since any x has zero ⊗ x ≤ b; "
-            "work in completion(S)"
+            raise ElementError(
+                f"the residual needs a top, which {self} lacks, since any x has zero ⊗ x ≤ b; "
+                "work in completion(S)"
+            ) from None
+
+    def to_max_plus(self, values: Array) -> Array:
+        """The image of an array under an isomorphism onto max-plus, where there is one."""
+        raise MissingOperationError(
+            f"eigenvalues and distances need max-plus, min-plus or max-times, not {self}"
         )
+
+    def from_max_plus(self, values: Array) -> Array:
+        """The inverse of `to_max_plus`."""
+        raise MissingOperationError(f"{self} has no known isomorphism from max-plus")
 
     def widened(self, values: Array) -> Array:
         """Floats moved up the natural order by a few roundings; exact values as they are."""

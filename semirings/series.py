@@ -1,12 +1,14 @@
-"""Powers and geometric series by doubling."""
+"""Powers and geometric series, of scalars and of matrices."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sized
 from numbers import Rational
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from semirings.errors import ElementError
+from semirings.arrays import Array, box
+from semirings.errors import DivergenceError, ElementError
 
 if TYPE_CHECKING:
     from semirings.base import Semiring
@@ -35,7 +37,7 @@ def geometric_sum(semiring: Semiring, a: Any) -> Any:
     if total is None and isinstance(a, Rational) and isinstance(top, float):
         # Exact numbers grow for ever, but their floats get to infinity.
         total = top if _settled_sum(semiring, float(a)) == top else None
-    overflowed = isinstance(total, float) and abs(total) == float("inf") and total != top
+    overflowed = isinstance(total, float) and not math.isfinite(total) and total != top
     if total is None or (overflowed and total != semiring.one):
         raise ElementError(f"the sum of the powers of {a!r} does not settle in {semiring}")
     return total
@@ -46,12 +48,26 @@ def _settled_sum(semiring: Semiring, a: Any) -> Any:
     for _ in range(_FLOAT_DOUBLINGS if isinstance(a, float) else _OTHER_DOUBLINGS):
         following = semiring.scalar_add(total, semiring.scalar_mul(power, total))
         if semiring.scalar_equal(following, total):
-            # Modulo 2, say, partial sums of doubled length agree although the series has no sum.
+            # The sums of 2, 4, 8, ... terms of 1 - 1 + 1 - ... agree, yet it has no sum.
             unrolled = semiring.scalar_add(semiring.one, semiring.scalar_mul(a, total))
-            if isinstance(total, float) or semiring.scalar_equal(unrolled, total):
-                return total
-            return None
+            rounded = isinstance(total, float) and math.isclose(unrolled, total)
+            return total if rounded or semiring.scalar_equal(unrolled, total) else None
         if isinstance(following, Sized) and len(following) > _LONGEST_ELEMENT:
             return None
         total, power = following, semiring.scalar_mul(power, power)
     return None
+
+
+def matrix_plus(semiring: Semiring, matrix: Array) -> Array:
+    """A ⊕ A² ⊕ ..., by eliminating one node at a time. It needs only ⊕, ⊗ and the scalar star."""
+    paths = matrix.copy()
+    for k in range(len(paths)):
+        try:
+            loops = semiring.pack(box(semiring.scalar_star(paths.item(k, k))))
+        except ElementError as error:
+            raise DivergenceError(
+                f"the circuits through node {k} have no sum: {error}", k
+            ) from None
+        arriving = semiring.array_mul(paths[:, k, None], loops)
+        paths = semiring.array_add(paths, semiring.array_mul(arriving, paths[k]))
+    return paths

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +13,6 @@ from semirings.arrays import Array
 from semirings.errors import ElementError
 from semirings.floats import LARGEST, FloatSemiring
 from semirings.ordered import CompleteSemiring, IdempotentSemiring
-
-if TYPE_CHECKING:
-    from hypothesis.strategies import SearchStrategy
 
 _FEW_TERMS = 4096  # a product this small is not worth importing numba for
 
@@ -28,6 +25,7 @@ class Tropical(IdempotentSemiring):
     """
 
     commutative = True
+    axis_types = arrays.SEQUENCES
     kind = ""
 
     def __init__(self, maximize: bool, infinity: Any = math.inf, one: Any = 0.0) -> None:
@@ -48,10 +46,21 @@ class Tropical(IdempotentSemiring):
 
     def to_dual(self, values: Any) -> Array:
         """The isomorphism x -> -x onto `dual`."""
-        return np.asarray(0 - self.asarray(values), dtype=self.asarray(values).dtype)
+        return _negated(self.asarray(values))
+
+    def to_max_plus(self, values: Array) -> Array:
+        return values if self.maximize else _negated(values)
+
+    from_max_plus = to_max_plus
 
     def completed(self) -> Tropical:
         return self.variant(self.maximize, True)
+
+    def scalar(self, value: Any) -> Any:
+        value = super().scalar(value)
+        if not hasattr(self, "top") and value == -self.zero:
+            raise ElementError(f"{value} is not in {self}; {self.advice}")
+        return value
 
     def scalar_add(self, a: Any, b: Any) -> Any:
         return max(a, b) if self.maximize else min(a, b)
@@ -104,11 +113,6 @@ class FloatTropical(Tropical, FloatSemiring):  # type: ignore[misc]
             return complete_max_plus if maximize else complete_min_plus
         return max_plus if maximize else min_plus
 
-    def elements(self) -> SearchStrategy[float]:
-        from hypothesis import strategies
-
-        return strategies.integers(-64, 64).map(lambda n: n / 4)  # their sums are exact
-
     def array_add(self, a: Array, b: Array) -> Array:
         return np.asarray(np.maximum(a, b) if self.maximize else np.minimum(a, b))
 
@@ -129,7 +133,7 @@ class FloatTropical(Tropical, FloatSemiring):  # type: ignore[misc]
 
     def array_matmul(self, a: Array, b: Array) -> Array:
         if _is_small(a, b):
-            return super().array_matmul(a, b).astype(np.result_type(a, b), copy=False)
+            return super().array_matmul(a, b)
         from semirings import dense
 
         return self._each_matrix(dense.product, a, b)
@@ -159,6 +163,10 @@ def _with_nan_as(infinity: float, operation: np.ufunc, a: Array, b: Array) -> Ar
     with np.errstate(invalid="ignore", over="ignore"):
         result = np.asarray(operation(a, b))
     return (np.fmax if infinity < 0 else np.fmin)(result, infinity, out=result)
+
+
+def _negated(values: Array) -> Array:
+    return np.asarray(0 - values, values.dtype)  # unlike -x, this never gives -0.0
 
 
 def _is_small(a: Array, b: Array) -> bool:

@@ -1,0 +1,206 @@
+"""The Boolean, bottleneck, Viterbi, log-sum-exp and ordinary semirings."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from semirings.arrays import SEQUENCES, Array
+from semirings.errors import ElementError
+from semirings.floats import LARGEST, FloatSemiring
+from semirings.ordered import CompleteSemiring
+
+if TYPE_CHECKING:
+    from hypothesis.strategies import SearchStrategy
+
+_ROUNDED_ONE = 1 + 64 * np.finfo(float).eps
+
+
+class _UnderMax(CompleteSemiring):
+    """A complete, commutative semiring of numbers whose addition is max."""
+
+    commutative = True
+
+    def scalar_add(self, a: Any, b: Any) -> Any:
+        return max(a, b)
+
+    def array_add(self, a: Array, b: Array) -> Array:
+        return np.asarray(np.maximum(a, b))
+
+    def array_meet(self, a: Array, b: Array) -> Array:
+        return np.asarray(np.minimum(a, b))
+
+    def array_leq(self, a: Array, b: Array) -> Array:
+        return np.asarray(a <= b)
+
+    def array_right_residual(self, b: Array, a: Array) -> Array:
+        return self.array_left_residual(a, b)
+
+
+class _MaxMin(_UnderMax):
+    """A chain, whose multiplication is min."""
+
+    def scalar_mul(self, a: Any, b: Any) -> Any:
+        return min(a, b)
+
+    def scalar_left_residual(self, a: Any, b: Any) -> Any:
+        return self.top if a <= b else b
+
+    def array_mul(self, a: Array, b: Array) -> Array:
+        return self.array_meet(a, b)
+
+    def array_left_residual(self, a: Array, b: Array) -> Array:
+        return np.where(a <= b, self.top, b)
+
+
+class Boolean(_MaxMin):
+    """False and True, under or and and."""
+
+    name = "boolean"
+    zero, one, top = False, True, True
+    dtype = np.bool_
+    axis_types = SEQUENCES
+
+    def scalar(self, value: Any) -> bool:
+        if value not in (False, True):
+            raise ElementError(f"{value!r} is not in {self}, which holds False and True (0 and 1)")
+        return bool(value)
+
+    def elements(self) -> SearchStrategy[bool]:
+        from hypothesis import strategies
+
+        return strategies.booleans()
+
+    def array_from(self, values: Any) -> Array:
+        is_numeric = isinstance(values, np.ndarray) and values.dtype.kind in "biuf"
+        if is_numeric and (values.dtype == bool or ((values == 0) | (values == 1)).all()):
+            return np.asarray(values, bool)
+        return super().array_from(values)
+
+    def array_equal(self, a: Array, b: Array) -> Array:
+        return np.asarray(a == b)
+
+    def array_matmul(self, a: Array, b: Array) -> Array:
+        return a.astype(np.float32) @ b.astype(np.float32) > 0  # BLAS counts the paths
+
+    def array_matresidual(self, a: Array, b: Array) -> Array:
+        return ~self.array_matmul(a.swapaxes(-1, -2), ~b)
+
+
+class Bottleneck(_MaxMin, FloatSemiring):
+    """The extended reals under max and min."""
+
+    name = "max_min"
+    zero, one, top = -math.inf, math.inf, math.inf
+
+
+class MaxTimes(_UnderMax, FloatSemiring):
+    """[0, +inf] under max and ×, where 0 × inf = 0."""
+
+    name = "max_times"
+    zero, one, top = 0.0, 1.0, math.inf
+    least = 0.0
+    advice = "its elements are not negative"
+
+    def elements(self) -> SearchStrategy[float]:
+        from hypothesis import strategies
+
+        return strategies.integers(-8, 8).map(lambda n: 2.0**n)  # quotients are exact too
+
+    def scalar_mul(self, a: Any, b: Any) -> Any:
+        return 0.0 if 0 in (a, b) else a * b
+
+    def scalar_left_residual(self, a: Any, b: Any) -> Any:
+        return math.inf if a == 0 or b == math.inf else b / a
+
+    def scalar_star(self, a: Any) -> float:
+        return 1.0 if a <= _ROUNDED_ONE else math.inf
+
+    def array_mul(self, a: Array, b: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.asarray(np.fmax(a * b, 0))
+
+    def array_left_residual(self, a: Array, b: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.asarray(np.fmin(np.abs(b / a), math.inf))  # abs, since a may be -0.0
+
+    def to_max_plus(self, values: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.log(values))
+
+    def from_max_plus(self, values: Array) -> Array:
+        return np.asarray(np.exp(values))
+
+
+class LogSumExp(FloatSemiring):
+    """The reals and -inf, under log(exp(a) + exp(b)) and +."""
+
+    name = "log_sum_exp"
+    zero, one = -math.inf, 0.0
+    greatest = LARGEST
+    advice = "its elements are the finite floats and -inf"
+
+    def scalar_add(self, a: Any, b: Any) -> Any:
+        low, high = sorted((a, b))
+        return high if low == -math.inf else high + math.log1p(math.exp(low - high))
+
+    def scalar_mul(self, a: Any, b: Any) -> Any:
+        return a + b
+
+    def scalar_star(self, a: Any) -> float:
+        if a >= 0:
+            raise ElementError(f"the sum of the powers of {a} diverges in {self}")
+        return 0.0 - math.log(-math.expm1(a))
+
+    def array_add(self, a: Array, b: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.asarray(np.logaddexp(a, b))
+
+    def array_mul(self, a: Array, b: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.asarray(np.fmax(a + b, -math.inf))
+
+
+class Arithmetic(FloatSemiring):
+    """The reals under + and ×."""
+
+    name = "arithmetic"
+    zero, one = 0.0, 1.0
+    least, greatest = -LARGEST, LARGEST
+    advice = "its elements are the finite floats"
+
+    def scalar_add(self, a: Any, b: Any) -> Any:
+        return a + b
+
+    def scalar_mul(self, a: Any, b: Any) -> Any:
+        return a * b
+
+    def array_add(self, a: Array, b: Array) -> Array:
+        return self._finite(np.add, a, b)
+
+    def array_mul(self, a: Array, b: Array) -> Array:
+        return self._finite(np.multiply, a, b)
+
+    def array_matmul(self, a: Array, b: Array) -> Array:
+        return self._finite(np.matmul, a, b)
+
+    def _finite(self, operation: np.ufunc, a: Array, b: Array) -> Array:
+        with np.errstate(all="ignore"):
+            result = np.asarray(operation(a, b))
+        if not np.isfinite(result).all():
+            raise ElementError(f"the result overflows {result.dtype}; scale down, or take logs")
+        return result
+
+
+boolean = Boolean()
+"""False and True under or and and: reachability."""
+max_min = Bottleneck()
+"""The extended reals under max and min: bottleneck paths."""
+max_times = MaxTimes()
+"""[0, +inf] under max and ×: most probable (Viterbi) paths."""
+log_sum_exp = LogSumExp()
+"""The reals and -inf under log(exp(a) + exp(b)) and +. It is not idempotent."""
+arithmetic = Arithmetic()
+"""The reals under + and ×. It is not idempotent."""

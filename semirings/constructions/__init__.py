@@ -1,0 +1,1 @@
+"""Semirings made from other semirings."""

@@ -1,0 +1,8 @@
+"""Check the laws of a semiring or a semimodule, and shrink the counterexamples."""
+
+from semirings.laws import semimodule_laws, semiring_laws  # noqa: F401  (they register their laws)
+from semirings.laws.checking import check_laws, law_tests
+from semirings.laws.report import LawReport, LawResult
+from semirings.laws.statements import Claims, law
+
+__all__ = ["Claims", "LawReport", "LawResult", "check_laws", "law", "law_tests"]
