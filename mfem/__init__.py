@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from mfem.model.loading import load_problem
     from mfem.model.problem import Problem
     from mfem.model.sets import Ball, Box, FiniteSet
-    from mfem.solution import Solution
+    from mfem.solution import Solution, Trajectory
     from mfem.solving import solve
     from mfem.spaces import LipschitzSpace, PointSpace, QuadraticSpace, Space
 
@@ -30,6 +30,7 @@ _HOMES = {
     "QuadraticSpace": "spaces",
     "Solution": "solution",
     "Space": "spaces",
+    "Trajectory": "solution",
     "load_problem": "model.loading",
     "load_solution": "files.solution_file",
     "solve": "solving",
@@ -49,6 +50,7 @@ __all__ = [
     "QuadraticSpace",
     "Solution",
     "Space",
+    "Trajectory",
     "load_problem",
     "load_solution",
     "solve",

@@ -1,7 +1,7 @@
 """The choices that turn a problem into a finite computation."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Self
 
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from mfem.errors import InputError
 from mfem.grid import Grid, per_axis
 from mfem.model.sets import Box
-from mfem.spaces import PointSpace, Space
+from mfem.spaces import PointSpace, QuadraticSpace, Space
 
 STIFFNESSES = ("argmax", "hamiltonian", "exact", "trajectory")
 MOST_STEPS = 10**6
@@ -51,7 +51,7 @@ class Discretization:
     elements: Space
     tests: Space
     stiffness: str = "argmax"
-    search: ControlSearch | None = field(default=None)
+    search: ControlSearch | None = None
 
     def __post_init__(self) -> None:
         check_positive("dt", self.dt)
@@ -70,6 +70,23 @@ class Discretization:
     def steps(self, horizon: float) -> int:
         """How many time steps make up the horizon."""
         return count_steps(horizon, self.dt)
+
+    def looks_ahead(self, method: str) -> bool:
+        """Whether `method` runs as the look-ahead scheme, as `mfem` and `limit` do when they can.
+
+        That takes the `trajectory` stiffness, quadratic elements on a grid, and point tests on an
+        evenly spaced one.
+        """
+        nodes = self.tests.centers
+        return (
+            method != "fleming-mceneaney"
+            and self.stiffness == "trajectory"
+            and type(self.elements) is QuadraticSpace
+            and isinstance(self.elements.centers, Grid)
+            and isinstance(self.tests, PointSpace)
+            and isinstance(nodes, Grid)
+            and all(len(a) > 1 and np.ptp(np.diff(a)) < 1e-6 * (a[1] - a[0]) for a in nodes.axes)
+        )
 
     def respaced(self, dx: ArrayLike) -> Self:
         """The same discretization with both grids at the spacing `dx`, over the same boxes."""

@@ -15,4 +15,4 @@ def finite_element(problem: Problem, discretization: Discretization, place: Plac
     def step(coefficients: Floats) -> Floats:
         return mass.residual(stiffness @ coefficients)
 
-    return Scheme(step, {"mass": mass, "stiffness": stiffness})
+    return Scheme.repeating(step, problem, discretization, mass=mass, stiffness=stiffness)

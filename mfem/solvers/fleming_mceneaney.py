@@ -14,4 +14,4 @@ def fleming_mceneaney(problem: Problem, discretization: Discretization, place: P
     def step(coefficients: Floats) -> Floats:
         return transition @ coefficients
 
-    return Scheme(step, {"transition": transition})
+    return Scheme.repeating(step, problem, discretization, transition=transition)

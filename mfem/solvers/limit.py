@@ -16,4 +16,4 @@ def limit(problem: Problem, discretization: Discretization, place: Placement) ->
     def step(coefficients: Floats) -> Floats:
         return elements.residual(propagated @ coefficients)
 
-    return Scheme(step, {"elements": elements, "propagated": propagated})
+    return Scheme.repeating(step, problem, discretization, elements=elements, propagated=propagated)

@@ -1,0 +1,95 @@
+"""The operators of the look-ahead scheme: quadratic elements and point tests, both on grids."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from mfem.assembly.trajectory.factored import factored_first_step, factored_stiffness
+from mfem.assembly.trajectory.feasibility import continued, feasibility_margins
+from mfem.assembly.trajectory.searched import SearchedTrajectories
+from mfem.discretization import ControlSearch, Discretization
+from mfem.errors import InputError
+from mfem.grid import Floats, Grid
+from mfem.model.problem import Problem
+from mfem.spaces import QuadraticSpace
+from mfem.trajectories.controls import default_samples
+from mfem.trajectories.payoff import terminal_payoff
+from mfem.trajectories.search import Searcher
+from mfem.trajectories.shooting import survey
+from operators import LinearOperator
+
+
+def grids(discretization: Discretization) -> tuple[QuadraticSpace, Grid]:
+    """The elements and the nodes of a discretization that looks ahead."""
+    elements, nodes = discretization.elements, discretization.tests.centers
+    assert isinstance(elements, QuadraticSpace) and isinstance(nodes, Grid)
+    return elements, nodes
+
+
+def control_search(problem: Problem, discretization: Discretization) -> ControlSearch:
+    """The discretization's search, completed where it is silent."""
+    search = discretization.search
+    if search is None:
+        substeps = int(np.clip(np.ceil(2 * survey(problem).rate * discretization.dt), 2, 256))
+        search = ControlSearch(default_samples(problem), substeps=substeps)
+    return search if search.box else replace(search, box=survey(problem).controls)
+
+
+class NodalSystem:
+    """The mass and the stiffness, and the feasible set at each step, which the stiffness obeys."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        discretization: Discretization,
+        place: Callable[[LinearOperator], LinearOperator],
+    ) -> None:
+        elements, nodes = grids(discretization)
+        _check_nodes(problem, nodes)
+        dt, search = discretization.dt, control_search(problem, discretization)
+        self._problem, self._nodes, self._place = problem, nodes, place
+        self._arguments = (problem, elements, nodes, dt, search)
+        self.steps = discretization.steps(problem.horizon)
+        self.mass = elements.at(nodes)
+        self.margins: Floats | None = None
+        self.initial = np.full(len(elements), -np.inf)  # stands for the terminal reward's formula
+        self._factored = factored_stiffness(*self._arguments)
+        if self._factored is None:
+            searcher = Searcher(problem, search)
+            self.margins = feasibility_margins(problem, searcher, nodes, dt, self.steps)
+        self._constant = place(self._factored or SearchedTrajectories(*self._arguments))
+
+    def stiffness(self, step: int) -> LinearOperator:
+        """S^dt W at the nodes, for the coefficients after that many steps."""
+        if self.margins is None:
+            return self._constant
+        return self._place(SearchedTrajectories(*self._arguments, self.margins[step]))
+
+    def first_values(self) -> Floats:
+        """S^dt of the terminal reward, at the nodes."""
+        problem, _, nodes, dt, search = self._arguments
+        if self._factored is None:
+            return SearchedTrajectories(*self._arguments).advance(terminal_payoff())
+        values = factored_first_step(problem, nodes, dt, search)
+        if values is None:  # a search from each node would cost more than all the other steps
+            terminal = np.nan_to_num(
+                problem.terminal_values(nodes.points), nan=-np.inf, neginf=-np.inf
+            )
+            values = self._constant @ self.mass.residual(self.tested(terminal))
+        return values
+
+    def tested(self, values: Floats) -> Floats:
+        """The bounds that the next function must keep under."""
+        return continued(values, self._nodes)
+
+
+def _check_nodes(problem: Problem, nodes: Grid) -> None:
+    for axis, (low, high) in problem.periodic.items():
+        if not np.allclose(
+            [nodes.low[axis], nodes.high[axis]], [low, high], atol=1e-6 * (high - low)
+        ):
+            raise InputError(
+                f"the tests must span one period of {problem.states[axis].name}: "
+                f"give them the interval [{low!r}, {high!r}] and a count"
+            )

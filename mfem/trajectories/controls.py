@@ -1,0 +1,118 @@
+"""The controls that a search starts from, and the directions that it climbs in."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from mfem.discretization import ControlSearch
+from mfem.errors import InputError
+from mfem.grid import Floats, Grid
+from mfem.model.problem import Problem
+from mfem.model.sets import Ball, Box, FiniteSet
+from mfem.sampling import cube_to_ball
+
+MOST_SAMPLES = 10**6
+MOST_SEQUENCES = 512
+
+
+def default_samples(problem: Problem) -> int:
+    """How many values of each control a search that climbs afterward starts from."""
+    return {1: 9, 2: 7, 3: 5, 4: 5}.get(len(problem.controls), 3)
+
+
+def finer(problem: Problem, search: ControlSearch) -> ControlSearch:
+    """A search over twice as many pieces, against which this one's error shows."""
+    return replace(search, pieces=min(2 * search.pieces, 64), rounds=min(search.rounds + 2, 64))
+
+
+def sampled_box(problem: Problem, search: ControlSearch) -> Box:
+    """The bounded box over which controls are sampled."""
+    m = len(problem.controls)
+    allowed = Box([[-np.inf, np.inf]] * m) if problem.control_set is None else problem.control_set
+    low, high = allowed.bounding_box.low, allowed.bounding_box.high
+    if search.box is not None:
+        if search.box.dimension != m or not search.box.is_bounded:
+            raise InputError(f"search.box must have one finite interval for each of {m} controls")
+        if isinstance(allowed, Box):
+            return Box(allowed.project([search.box.low, search.box.high]).T)
+    first = np.where(np.isfinite(low), low, np.minimum(high, 1) - 2)
+    return Box(
+        np.column_stack([first, np.where(np.isfinite(high), high, np.maximum(first, -1) + 2)])
+    )
+
+
+def control_values(problem: Problem, search: ControlSearch) -> Floats:
+    """Control values spread over the control set, the smallest first, so that it wins ties."""
+    allowed = problem.control_set
+    if not problem.controls:
+        return np.zeros((1, 0))
+    if isinstance(allowed, FiniteSet):
+        values = allowed.points
+    else:
+        m = len(problem.controls)
+        if search.samples**m > MOST_SAMPLES:
+            raise InputError(
+                f"{search.samples} samples of each of {m} controls are more than {MOST_SAMPLES} "
+                "trajectories from each state: lower search.samples, or use fewer controls"
+            )
+        cube = Grid.spanning(Box([[-1, 1]] * m), search.samples).points
+        if isinstance(allowed, Ball):
+            cube = cube_to_ball(cube)
+        box = sampled_box(problem, search)
+        values = box.project((box.low + box.high) / 2 + cube * (box.high - box.low) / 2)
+    return values[np.argsort(np.linalg.norm(values, axis=1), kind="stable")]
+
+
+def samples(problem: Problem, search: ControlSearch) -> Floats:
+    """Constant controls, and for a finite set also ones that switch between the pieces."""
+    values = control_values(problem, search)
+    sequences = np.repeat(np.arange(len(values))[:, None], search.pieces, axis=1)
+    if isinstance(problem.control_set, FiniteSet) and search.pieces > 1:
+        sequences = np.vstack([sequences, _switching(len(values), search.pieces)])
+    return values[np.repeat(sequences, 2, axis=1)]
+
+
+def _switching(count: int, pieces: int) -> np.ndarray:
+    """Sequences of two values: those with one switch, and those that chatter in each proportion."""
+    piece = np.arange(pieces)
+    patterns = [piece >= switch for switch in range(1, pieces)]
+    patterns += [
+        np.diff((np.arange(pieces + 1) * share + pieces // 2) // pieces) > 0 for share in piece[1:]
+    ]
+    pairs = itertools.permutations(range(count), 2)
+    if count**2 * len(patterns) > 8 * MOST_SEQUENCES:  # many values leave little to switching
+        pairs = itertools.islice(pairs, 0, None, count**2 * len(patterns) // MOST_SEQUENCES)  # type: ignore[assignment]
+    sequences = [np.where(pattern, b, a) for a, b in pairs for pattern in patterns]
+    return np.unique(np.array(sequences, dtype=int).reshape(-1, pieces), axis=0)
+
+
+def directions(problem: Problem, search: ControlSearch) -> Floats:
+    """For each round, a basis of the changes to a control, in strides of half a sample's cell.
+
+    Polynomials in time suit smooth controls and single knots suit saturated ones. A basis that
+    is turned at random lets the search slide along an oblique constraint or ridge.
+    """
+    m, knots = len(problem.controls), 2 * search.pieces
+    if m == 0 or isinstance(problem.control_set, FiniteSet):
+        return np.zeros((0, 0, knots, m))
+    times = (np.arange(knots) + 1) // 2 + 0.1 * (-1) ** np.arange(knots)
+    smooth = np.linalg.qr(
+        np.polynomial.chebyshev.chebvander(2 * times / search.pieces - 1, knots - 1)
+    )[0].T
+    smooth *= np.sqrt(knots)
+    random = np.random.default_rng(0)
+    size = knots * m
+    bases = []
+    for turn in range(search.rounds):
+        if turn % 4 == 3:
+            bases.append(np.linalg.qr(random.normal(size=(size, size)))[0] * np.sqrt(knots))
+        else:
+            bases.append(np.kron(2 * np.eye(knots) if turn % 4 == 1 else smooth, np.eye(m)))
+    return np.reshape(bases, (search.rounds, size, knots, m)) * spacing(problem, search) / 2
+
+
+def spacing(problem: Problem, search: ControlSearch) -> Floats:
+    """The gap between neighboring samples of each control."""
+    box = sampled_box(problem, search)
+    return (box.high - box.low) / (search.samples - 1)
