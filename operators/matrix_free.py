@@ -79,6 +79,21 @@ class MatrixFreeKernel(LinearOperator):
             result[columns] = semiring.array_matresidual(block.T, vectors)
         return result.reshape(self.shape[1:] + y.shape[1:])
 
+    def _argmax(self, x: Array) -> tuple[Array, Array]:
+        if not self._searches(x):
+            return super()._argmax(x)
+        values, columns = self._best(self._sign * x)
+        return self._sign * values, columns.astype(np.intp)
+
+    def _argmin(self, y: Array) -> tuple[Array, Array]:
+        if not self._searches(y):
+            return super()._argmin(y)
+        values, rows = self._transposed._argmax(-y)
+        return 0 - values, rows
+
+    def _rows(self, start: int, stop: int) -> MatrixFreeKernel:
+        return type(self)(self.semiring, self._entry, self.rows[start:stop], self._column_set)
+
     def _transpose(self) -> MatrixFreeKernel:
         return self._transposed
 

@@ -2,6 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -9,15 +10,30 @@ from numpy.typing import ArrayLike
 
 from mfem.errors import InputError
 from mfem.grid import Floats, Grid, Points, as_array
-from operators import KernelOperator, LinearOperator
-from semirings import complete_max_plus
+from mfem.model.sets import Ball, Box, as_points
+from mfem.spaces.kernels import kernel
+from mfem.spaces.voronoi import voronoi_radius
+from operators import KroneckerOperator, LinearOperator
+from operators.entries.points import PointSet
+
+_DIFFERENCE_STEP = 2.0**-20
 
 
 class Space(ABC):
     """The max-plus span of one shape of function, placed at each of some centers.
 
-    `centers` is a `Grid`, or an array with one center a row.
+    `centers` is a `Grid`, or an array with one center a row. A family of your own needs only its
+    `profile`:
+
+        class Quartic(Space):
+            def profile(self, offsets):
+                return -np.sum(offsets**2 + offsets**4, axis=-1)
+
+    If that is plain numpy arithmetic, large kernels are compiled from it and pruned.
     """
+
+    differentiable = True
+    """Whether the stiffness may use `gradient`. Set it to false in a family with kinks."""
 
     def __init__(self, centers: Grid | ArrayLike) -> None:
         self.centers = _checked(centers)
@@ -26,23 +42,83 @@ class Space(ABC):
     def profile(self, offsets: Floats) -> Floats:
         """The function's values at `offsets` from its center, from shape (..., n) to (...)."""
 
-    def at(self, points: Points) -> LinearOperator:
+    def gradient(self, offsets: Floats) -> Floats:
+        """The profile's gradient, shaped like `offsets`. By default, a central difference."""
+        rises = [
+            self.profile(offsets + step) - self.profile(offsets - step)
+            for step in _DIFFERENCE_STEP * np.eye(self.dimension)
+        ]
+        return np.stack(rises, axis=-1) / (2 * _DIFFERENCE_STEP)
+
+    def factors(self) -> "list[Space] | None":
+        """A space for each axis, if the centers are a grid and the profile is a sum over axes."""
+        return None
+
+    def at(self, points: Grid | ArrayLike) -> LinearOperator:
         """The operator that takes coefficients to values at the points: the paper's W."""
-        offsets = as_array(points)[:, None] - as_array(self.centers)
-        return KernelOperator(complete_max_plus, self.profile(offsets))
+        if not isinstance(points, Grid):
+            points = as_points(points, self.dimension).reshape(-1, self.dimension)
+            if not np.isfinite(points).all():
+                raise InputError("the points must be finite")
+        elif points.dimension != self.dimension:
+            raise InputError(f"expected a grid of {self.dimension} axes, not {points.dimension}")
+        elif factors := self.factors():
+            pairs = zip(factors, points.axes, strict=True)
+            return tensor_product([factor._on_axis(axis) for factor, axis in pairs])
+        return kernel(self.value, points, self.center_set)
+
+    def value(self, x: Floats, center: Floats) -> Floats:
+        """The value at x of the function with that center. Both have shape (..., n)."""
+        return self.profile(x - center)
+
+    def voronoi_radius(self, domain: Box | Ball) -> float:
+        """How far a point of the domain can be from its nearest center: the paper's Δx."""
+        return voronoi_radius(self.centers, domain)
 
     def recentered(self, centers: Grid | ArrayLike) -> Self:
         """The same functions at other centers."""
         moved = copy.copy(self)
         moved.centers = _checked(centers)
+        vars(moved).pop("center_set", None)
+        if moved.dimension != self.dimension:
+            raise InputError(f"expected centers of {self.dimension} axes, not {moved.dimension}")
         return moved
 
     @property
     def dimension(self) -> int:
+        """The number of states."""
         return self.centers.dimension if isinstance(self.centers, Grid) else self.centers.shape[1]
+
+    @cached_property
+    def center_set(self) -> PointSet:
+        """The centers, with the search tree that all of this space's pruned kernels share."""
+        return PointSet(as_array(self.centers))
+
+    def _on_axis(self, nodes: Floats) -> LinearOperator:
+        """`at` in one dimension, for increasing nodes."""
+        return kernel(self.value, nodes[:, None], self.center_set)
+
+    def _axis_grids(self, family: "type[Space]") -> list[Grid]:
+        """Each axis of the centers, if they are a grid and the profile is still the family's."""
+        if not isinstance(self.centers, Grid) or not self.is_plain(family):
+            return []
+        return [Grid([axis]) for axis in self.centers.axes]
+
+    def is_plain(self, family: "type[Space]") -> bool:
+        """Whether the profile is that family's own, so that its closed forms hold."""
+        return type(self).profile is family.profile
 
     def __len__(self) -> int:
         return len(self.centers)
+
+    def __repr__(self) -> str:
+        layout = self.centers.shape if isinstance(self.centers, Grid) else (len(self),)
+        return f"<{type(self).__name__} with {' x '.join(map(str, layout))} centers>"
+
+
+def tensor_product(factors: list[LinearOperator]) -> LinearOperator:
+    """The Kronecker product, or the only factor."""
+    return factors[0] if len(factors) == 1 else KroneckerOperator(*factors)
 
 
 def _checked(centers: Grid | ArrayLike) -> Points:

@@ -2,7 +2,8 @@
 
 from numpy.typing import ArrayLike
 
-from mfem.grid import Floats, Grid, per_axis
+import operators
+from mfem.grid import Floats, Grid, as_array, per_axis
 from mfem.spaces.base import Space
 
 
@@ -15,3 +16,14 @@ class QuadraticSpace(Space):
 
     def profile(self, offsets: Floats) -> Floats:
         return offsets**2 @ (-self.hessian / 2)
+
+    def gradient(self, offsets: Floats) -> Floats:
+        if not self.is_plain(QuadraticSpace):
+            return super().gradient(offsets)
+        return offsets * -self.hessian
+
+    def factors(self) -> list[Space] | None:
+        return list(map(QuadraticSpace, self._axis_grids(QuadraticSpace), self.hessian)) or None
+
+    def _on_axis(self, nodes: Floats) -> operators.LinearOperator:
+        return operators.MongeKernel.quadratic(nodes, as_array(self.centers)[:, 0], self.hessian[0])

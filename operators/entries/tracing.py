@@ -72,12 +72,11 @@ class Tape:
         stand_ins = np.empty(count, dtype=object)
         for axis in range(count):
             stand_ins[axis] = self.record("input", name, axis)
-        return stand_ins
+        return stand_ins.view(TracedArray)
 
     def lift(self, value: Any) -> "Traced":
         """The value as a step of this tape."""
-        if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
-            value = value.item()
+        value = _scalar(value)
         if isinstance(value, Traced):
             return value
         if not isinstance(value, Real):
@@ -98,6 +97,7 @@ class Tape:
 
     def apply(self, operation: str, *values: Any) -> Any:
         """Record a numpy function of the values, or a simpler equivalent."""
+        values = tuple(map(_scalar, values))
         match operation, *values:
             case "power", base, exponent if isinstance(exponent, Real) and _is_small(exponent):
                 return _integer_power(base, int(float(exponent)))
@@ -105,6 +105,8 @@ class Tape:
                 return value
             case ("multiply", int(1), value) | ("multiply", value, int(1)) | ("positive", value):
                 return value
+            case "clip", value, low, high:
+                return np.minimum(np.maximum(value, low), high)
             case "maximum" | "minimum", value, float(limit) if math.isinf(limit):
                 return value if (limit < 0) == (operation == "maximum") else limit
         slots = [self.lift(value).slot for value in values]
@@ -113,6 +115,11 @@ class Tape:
         if operation not in TEMPLATES:
             raise TypeError(f"cannot trace {operation}")
         return self.record(operation, *slots)
+
+
+def _scalar(value: Any) -> Any:
+    is_boxed = isinstance(value, np.ndarray | np.generic) and value.ndim == 0
+    return _scalar(value.item()) if is_boxed else value
 
 
 def _is_small(exponent: Real) -> bool:
@@ -135,28 +142,54 @@ class Traced(NDArrayOperatorsMixin):
         self.tape, self.slot = tape, slot
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *values: Any, **options: Any) -> Any:
-        if method != "__call__":
-            return NotImplemented
-        if any(isinstance(value, np.ndarray) and value.ndim for value in values):
-            boxed = [np.asarray(value, dtype=object) for value in values]
-            return np.frompyfunc(ufunc, ufunc.nin, 1)(*boxed, **options)
+        if method != "__call__" or any(getattr(value, "ndim", 0) for value in values):
+            return _elementwise(ufunc, method, values, options)
         return self.tape.apply(_SYNONYMS.get(ufunc.__name__, ufunc.__name__), *values)
 
     def __array_function__(self, function: Any, types: Any, values: Any, options: Any) -> Any:
-        if function is np.where:
-            return self.tape.apply("where", *values)
-        if function is np.clip and len(values) == 3:
-            return np.minimum(np.maximum(values[0], values[1]), values[2])
-        return NotImplemented
-
-    def __getattr__(self, name: str) -> Callable[..., Any]:
-        # numpy applies `np.sin` to an array of objects by calling each one's `sin`.
-        if name not in TEMPLATES:
-            raise AttributeError(name)
-        return lambda *others: self.tape.apply(name, self, *others)
+        if function in (np.where, np.clip) and len(values) == 3:
+            if any(getattr(value, "ndim", 0) for value in values):
+                return _elementwise(np.frompyfunc(function, 3, 1), "__call__", values, options)
+            return self.tape.apply(function.__name__, *values)
+        return _as_traced(function._implementation(*values, **options))
 
     def __bool__(self) -> bool:
         raise TypeError("cannot trace a branch on an argument")
+
+
+class TracedArray(np.ndarray):
+    """An array of `Traced` numbers, on which numpy's functions act one number at a time."""
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *values: Any, **options: Any) -> Any:
+        return _elementwise(ufunc, method, values, options)
+
+    def __array_function__(self, function: Any, types: Any, values: Any, options: Any) -> Any:
+        if function is np.where:
+            return _elementwise(np.frompyfunc(np.where, 3, 1), "__call__", values, options)
+        if function is np.linalg.norm and len(values) == 1 and "ord" not in options:
+            return np.sqrt(np.sum(np.square(values[0]), **options))
+        return _as_traced(super().__array_function__(function, types, values, options))
+
+
+def _elementwise(ufunc: np.ufunc, method: str, values: Any, options: dict[str, Any]) -> Any:
+    plain = [np.asarray(value, dtype=object) for value in values]
+    if ufunc.signature is None and isinstance(getattr(np, ufunc.__name__, None), Callable):
+        ufunc = np.frompyfunc(getattr(np, ufunc.__name__), ufunc.nin, 1)
+    targets = options.pop("out", ())
+    if not all(isinstance(target, Traced | TracedArray) for target in targets):
+        raise TypeError("cannot trace a store into an array of floats")
+    options.pop("dtype", None)
+    result = _as_traced(getattr(ufunc, method)(*plain, **options))
+    for target in targets:
+        if isinstance(target, TracedArray):
+            target[...] = result
+            return target
+    return result
+
+
+def _as_traced(result: Any) -> Any:
+    holds_objects = isinstance(result, np.ndarray) and result.dtype == object
+    return result.view(TracedArray) if holds_objects else result
 
 
 class Program:

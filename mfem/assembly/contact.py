@@ -1,0 +1,56 @@
+"""Where a test plus an element is greatest, in closed form for the paper's families."""
+
+import numpy as np
+
+from mfem.grid import Floats
+from mfem.model.sets import Ball, Box
+from mfem.spaces import LipschitzSpace, QuadraticSpace, Space
+from mfem.spaces.kernels import PairFunction
+
+
+def contact(tests: Space, elements: Space, domain: Box | Ball) -> PairFunction | None:
+    """From the centers of z and w to a maximizer of z + w on the domain, if a formula is known."""
+    if not (is_standard(tests) and is_standard(elements)):
+        return None
+    if isinstance(elements, LipschitzSpace):
+        if isinstance(tests, LipschitzSpace):
+            return _at_steeper(tests, elements, domain) if isinstance(domain, Box) else None
+        swapped = contact(elements, tests, domain)
+        return swapped and (lambda y, center: swapped(center, y))
+    assert isinstance(elements, QuadraticSpace)
+    c, none = elements.hessian, np.zeros(domain.dimension)
+    a, slope = getattr(tests, "hessian", none), getattr(tests, "slope", none)
+
+    def free(y: Floats, center: Floats) -> Floats:
+        if isinstance(tests, LipschitzSpace):
+            return np.clip(y, center - slope / c, center + slope / c)
+        return y * (a / (a + c)) + center * (c / (a + c))
+
+    if isinstance(domain, Box):
+        return lambda y, center: np.clip(free(y, center), domain.low, domain.high)
+    if isinstance(tests, QuadraticSpace) and np.ptp(a + c) <= 1e-12 * (a + c).max():
+        return lambda y, center: _projected(free(y, center), domain)
+
+    def on_ball(y: Floats, center: Floats) -> Floats:
+        from mfem.assembly.sphere import maximize_on_ball
+
+        y, center = np.broadcast_arrays(y - domain.center, center - domain.center)
+        return domain.center + maximize_on_ball(y, center, a, slope, c, domain.radius)
+
+    return on_ball
+
+
+def is_standard(space: Space) -> bool:
+    """Whether the space is quadratic or Lipschitz."""
+    return space.is_plain(QuadraticSpace) or space.is_plain(LipschitzSpace)
+
+
+def _at_steeper(tests: LipschitzSpace, elements: LipschitzSpace, box: Box) -> PairFunction:
+    share = (tests.slope >= elements.slope).astype(float)
+    return lambda y, center: np.clip(y * share + center * (1 - share), box.low, box.high)
+
+
+def _projected(x: Floats, ball: Ball) -> Floats:
+    offset = x - ball.center
+    distance = np.sqrt(np.sum(offset**2, axis=-1, keepdims=True))
+    return ball.center + offset * (ball.radius / np.maximum(distance, ball.radius))

@@ -1,0 +1,96 @@
+"""The operators that the solvers are handed, split into one factor an axis where they can be."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import reduce
+from operator import add
+
+from mfem.assembly.contact import is_standard
+from mfem.assembly.nodes import extent, sample_nodes, state_space
+from mfem.assembly.products import advanced_kernel, mass_of, sampled_mass, stiffness_of
+from mfem.assembly.semigroup import advanced_element
+from mfem.assembly.setting import Setting
+from mfem.discretization import Discretization
+from mfem.grid import Points, as_array
+from mfem.model.problem import Problem
+from mfem.model.sets import Box
+from mfem.spaces import PointSpace
+from operators import KroneckerOperator, LinearOperator
+
+_Builder = Callable[[Setting], LinearOperator]
+
+
+def mass(problem: Problem, discretization: Discretization) -> LinearOperator:
+    """M, with the entries <z, w> = sup of z + w over X."""
+    d = discretization
+    if isinstance(d.tests, PointSpace):
+        return d.elements.at(_tested_nodes(problem, d.tests))
+    if d.stiffness == "trajectory":  # sampled as the stiffness is, so that the errors cancel
+        return sampled_mass(d.tests, d.elements, sample_nodes(problem, d))
+    setting = Setting.of(problem, d)
+    axes = _axes(setting)
+    return KroneckerOperator(*map(mass_of, axes)) if axes else mass_of(setting)
+
+
+def stiffness(problem: Problem, discretization: Discretization) -> LinearOperator:
+    """K, with the entries <z, S^dt w> as the discretization's stiffness approximates them."""
+    d = discretization
+    if isinstance(d.tests, PointSpace):
+        return propagated(problem, d, _tested_nodes(problem, d.tests))
+    if d.stiffness == "trajectory":
+        nodes = sample_nodes(problem, d)
+        return d.tests.at(nodes).T @ propagated(problem, d, nodes)
+    return _factored(Setting.of(problem, d), stiffness_of, mass_of)
+
+
+def propagated(problem: Problem, discretization: Discretization, nodes: Points) -> LinearOperator:
+    """S^dt W at the nodes. Both `argmax` and `hamiltonian` mean w + dt H here."""
+    if discretization.stiffness == "trajectory":
+        from mfem.assembly import trajectory
+
+        return trajectory.propagated(problem, discretization, nodes)
+    return _factored(
+        replace(Setting.of(problem, discretization), tests=PointSpace(nodes)),
+        lambda part: advanced_kernel(advanced_element(part), part.tests.centers, part),
+        lambda part: part.elements.at(part.tests.centers),
+    )
+
+
+def transition(problem: Problem, discretization: Discretization) -> LinearOperator:
+    r"""Fleming and McEneaney's W \ (S^dt W), with the infimum over X taken on a fine sample."""
+    nodes = sample_nodes(problem, discretization)
+    return discretization.elements.at(nodes).residual(propagated(problem, discretization, nodes))
+
+
+def _factored(setting: Setting, moving: _Builder, resting: _Builder) -> LinearOperator:
+    """The operator that `moving` builds, from its factors if it has any.
+
+    After an exit through a face of a box, no axis moves. So an exit problem is a sum of Kronecker
+    products: one for the interior, and one for the faces across each axis.
+    """
+    axes = _axes(setting)
+    if not axes:
+        return moving(setting)
+    if setting.boundary != "exit":
+        return KroneckerOperator(*map(moving, axes))
+    terms = [[moving(replace(axis, boundary="interior")) for axis in axes]]
+    at_rest = list(map(resting, axes))
+    for k, axis in enumerate(axes):
+        terms.append([*at_rest[:k], moving(replace(axis, boundary="face")), *at_rest[k + 1 :]])
+    return reduce(add, (KroneckerOperator(*factors) for factors in terms))
+
+
+def _axes(setting: Setting) -> list[Setting] | None:
+    # With a family of the user's, a maximizing set may lie both on a face and off it.
+    is_simple = all(
+        is_standard(space) or isinstance(space, PointSpace)
+        for space in (setting.elements, setting.tests)
+    )
+    return setting.axes() if is_simple or setting.boundary != "exit" else None
+
+
+def _tested_nodes(problem: Problem, tests: PointSpace) -> Points:
+    """The points, each moved into X if it is not there."""
+    domain, centers = state_space(problem), tests.centers
+    fits = isinstance(domain, Box) and domain.contains(extent(centers)).all()
+    return centers if fits else domain.project(as_array(centers))

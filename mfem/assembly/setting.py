@@ -1,0 +1,123 @@
+"""What the paper's matrices depend on, for a whole problem or for one of its axes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from typing import Any, Literal, Self
+
+import numpy as np
+import sympy as sp
+
+from mfem.assembly import nodes
+from mfem.assembly.separability import shares
+from mfem.codegen import componentwise
+from mfem.discretization import Discretization
+from mfem.errors import InputError
+from mfem.grid import Floats, Points
+from mfem.model.problem import Problem
+from mfem.model.sets import Ball, Box
+from mfem.spaces import Space
+from mfem.spaces.kernels import PairFunction
+
+Boundary = Literal["constraint", "exit", "interior", "face"]
+"""The last two are the halves of an exit problem: the states that move, and those that stopped."""
+
+# A point this close to the boundary, relative to the size of X, is on it but for rounding.
+_ON_BOUNDARY = 1e-9
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Two spaces on a domain X, a Hamiltonian, and a way to step by it.
+
+    The Hamiltonian is a formula in `symbols`, states then costates, or else a function of x and p.
+    `window` is the bounded part of X that is sampled.
+    """
+
+    elements: Space
+    tests: Space
+    dt: float
+    stiffness: str
+    domain: Box | Ball
+    window: Box | Ball
+    boundary: Boundary
+    hamiltonian: sp.Expr | PairFunction
+    symbols: tuple[sp.Symbol, ...]
+
+    @classmethod
+    def of(cls, problem: Problem, discretization: Discretization) -> Self:
+        d, hamiltonian = discretization, problem.hamiltonian
+        if problem.periodic:
+            raise InputError(
+                f'stiffness "{d.stiffness}" knows nothing of periodic states: '
+                'take stiffness = "trajectory" (--stiffness)'
+            )
+        return cls(
+            *(d.elements, d.tests, d.dt, d.stiffness),
+            *(nodes.state_space(problem), nodes.window(problem, d.elements)),
+            "exit" if problem.boundary == "exit" else "constraint",
+            hamiltonian if hamiltonian.expression is None else hamiltonian.expression,
+            hamiltonian.states + hamiltonian.costates,
+        )
+
+    @property
+    def has_formula(self) -> bool:
+        return isinstance(self.hamiltonian, sp.Basic)
+
+    @cached_property
+    def nodes(self) -> Points:
+        return nodes.sample(self.window, self.elements, self.tests)
+
+    def gain(self, x: Floats, p: Floats) -> Any:
+        """What a step adds to a function with the gradient p at x: dt H, or 0 after an exit."""
+        inside = -np.inf if self.boundary == "face" else self.dt * self._evaluate(x, p)
+        if self.boundary == "constraint":
+            return inside
+        return np.where(self.on_boundary(x), -np.inf if self.boundary == "interior" else 0, inside)
+
+    def axes(self) -> list[Self] | None:
+        """A setting for each of two or more axes, if everything in this one is a sum over them."""
+        n, elements, tests = self.domain.dimension, self.elements.factors(), self.tests.factors()
+        if n == 1 or not (elements and tests and self.has_formula and isinstance(self.domain, Box)):
+            return None
+        pairs = [self.symbols[axis::n] for axis in range(n)]
+        terms = shares(self.hamiltonian, list(map(set, pairs)))
+        return terms and [
+            replace(
+                self,
+                elements=elements[axis],
+                tests=tests[axis],
+                domain=side(self.domain, axis),
+                window=side(self.window.bounding_box, axis),
+                hamiltonian=terms[axis],
+                symbols=pairs[axis],
+            )
+            for axis in range(n)
+        ]
+
+    @cached_property
+    def _evaluate(self) -> Callable[[Floats, Floats], Any]:
+        if not self.has_formula:
+            return lambda x, p: self.hamiltonian(x, p) if x.dtype != object else NotImplemented
+        formula, axes = (
+            componentwise([self.hamiltonian], self.symbols),
+            range(self.domain.dimension),
+        )
+        return lambda x, p: formula(*(x[..., k] for k in axes), *(p[..., k] for k in axes))[0]
+
+    def on_boundary(self, x: Floats) -> Any:
+        """Whether each point is on the boundary of X, or beyond it."""
+        domain, box = self.domain, self.window.bounding_box
+        if isinstance(domain, Ball):
+            squared_distance = np.sum((x - domain.center) ** 2, axis=-1)
+            return squared_distance >= (domain.radius * (1 - _ON_BOUNDARY)) ** 2
+        margin = _ON_BOUNDARY * (box.high - box.low)
+        low, high = domain.low + margin, domain.high - margin
+        below = [x[..., k] <= low[k] for k in np.flatnonzero(np.isfinite(low))]
+        above = [x[..., k] >= high[k] for k in np.flatnonzero(np.isfinite(high))]
+        return reduce(np.logical_or, below + above or [np.False_])
+
+
+def side(box: Box, axis: int) -> Box:
+    """One interval of a box."""
+    return Box([[box.low[axis], box.high[axis]]])
