@@ -1,6 +1,6 @@
-"""Compiled max-plus and min-plus kernels on float32 and float64 arrays that hold no NaN."""
+"""Compiled max-plus and min-plus kernels on float32 and float64 arrays."""
 
 from semirings.dense.paths import closure
-from semirings.dense.products import product, residual
+from semirings.dense.products import product, residual, screened
 
-__all__ = ["closure", "product", "residual"]
+__all__ = ["closure", "product", "residual", "screened"]

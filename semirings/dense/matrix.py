@@ -7,47 +7,62 @@ from typing import Any
 import numpy as np
 from numba import from_dtype, types
 
-from semirings.dense.simd import TILE, copy_line, first_entry, line_length, multiply_tile, shift
+from semirings.dense.loops import (
+    copy_line,
+    first_entry,
+    line_length,
+    multiply_tile,
+    report,
+    shift,
+    steps,
+)
+from semirings.dense.simd import TILE
 from semirings.jit import kernel
 from semirings.threads import parallel_for, thread_count
 
 _TILE_ROWS = TILE.rows
-_LINE_BYTES = TILE.vectors * TILE.vector_bytes
 _DEPTH = 256  # a strip of a, one tile high and this deep, stays in the first-level cache
 _STRIP_STEP = _DEPTH + 16  # not a power of two, or its rows would share their cache sets
 _BLOCK_BYTES = 2048  # a block of b, this wide and _DEPTH deep, stays in the second-level cache
 _BLOCK_ROWS = 1024
+_TASKS_PER_THREAD = 4
 _PAIRS_PER_TASK = 2**21
+_PAIRS_TO_START = 2**12  # what beginning a block costs, however small it is
 
 
 def multiply(
-    a: np.ndarray, b: np.ndarray, c: np.ndarray, a_sign: float, sign: float, merge: bool = False
+    a: np.ndarray,
+    b: np.ndarray,
+    c: np.ndarray,
+    a_sign: float,
+    sign: float,
+    forbidden: float = np.nan,
+    merge: bool = False,
 ) -> None:
-    """Set `sign * c[i, j]` to the maximum over k of `a_sign * a[i, k] + sign * b[k, j]`.
+    """Set `sign * c[n, i, j]` to the maximum over k of `a_sign * a[n, i, k] + sign * b[n, k, j]`.
 
-    With `merge`, c's old entry competes too. The arrays are aligned, not empty and of one dtype;
-    c is C-contiguous and overlaps neither of the others.
+    With `merge`, c's old entry competes too. The stacks are aligned, not empty and of one dtype;
+    c is C-contiguous and overlaps neither of the others. The entries of a and b are screened as
+    in `report`.
     """
-    (rows, depth), columns = a.shape, b.shape[1]
+    (count, rows, depth), columns = a.shape, b.shape[2]
     height, width = min(rows, _BLOCK_ROWS), min(columns, _BLOCK_BYTES // c.itemsize)
-    across = -(-columns // width)
+    slabs = count * -(-columns // width)
     if rows * depth * columns > 2 * _PAIRS_PER_TASK:
-        down = max(-(-rows // height), -(-4 * thread_count() // across))
+        down = max(-(-rows // height), -(-_TASKS_PER_THREAD * thread_count() // slabs))
         height = min(rows, _TILE_ROWS * max(-(-rows // (down * _TILE_ROWS)), 8))
-    blocks = across * -(-rows // height)
-    grain = -(-_PAIRS_PER_TASK // (height * width * depth))
-    parallel_for(
-        _compiled(c.dtype), blocks, a, b, c, height, width, a_sign, sign, merge, grain=grain
-    )
+    grain = -(-_PAIRS_PER_TASK // (height * width * depth + _PAIRS_TO_START))
+    arguments = a, b, c, height, width, a_sign, sign, forbidden, merge
+    parallel_for(_compiled(c.dtype), slabs * -(-rows // height), *arguments, grain=grain)
 
 
 @cache
 def _compiled(dtype: np.dtype) -> Callable[..., None]:
     """One compilation serves every layout, where numba alone would make dozens."""
     real, size = from_dtype(dtype), types.intp
-    matrix = types.Array(real, 2, "A", readonly=True)
+    stack = types.Array(real, 3, "A", readonly=True)
     return _multiply_blocks.compile(
-        (size, size, matrix, matrix, real[:, ::1], size, size, real, real, types.boolean)
+        (size, size, stack, stack, real[:, :, ::1], size, size, real, real, real, types.boolean)
     )
 
 
@@ -62,99 +77,80 @@ def _multiply_blocks(
     width: int,
     a_sign: float,
     sign: float,
+    forbidden: float,
     merge: bool,
 ) -> None:
-    rows, columns = c.shape
-    line = line_length(first_entry(c))
-    a_down, a_across = a.strides[0] // a.itemsize, a.strides[1] // a.itemsize
-    b_down, b_across = b.strides[0] // b.itemsize, b.strides[1] // b.itemsize
-    strip_size, spare_size = _TILE_ROWS * _STRIP_STEP, _TILE_ROWS * line
-    block_size = min(_DEPTH, b.shape[0]) * (width + line)
+    (_, rows, columns), inner = c.shape, b.shape[1]
+    line, strip_step = line_length(first_entry(c)), np.intp(_STRIP_STEP)
+    strip_size, spare_size = _TILE_ROWS * strip_step, _TILE_ROWS * line
+    block_size = min(_DEPTH, inner) * (width + line)
     workspace = np.empty(line + strip_size + spare_size + block_size, c.dtype)
     strip = shift(first_entry(workspace), -np.intp(workspace.ctypes.data) % 64 // c.itemsize)
     spare = shift(strip, strip_size)
     block = shift(spare, spare_size)
 
-    blocks_across = -(-columns // width)
+    across, down, invalid = -(-columns // width), -(-rows // height), False
     for task in range(start, stop):
-        top, left = task // blocks_across * height, task % blocks_across * width
-        bottom, breadth = min(top + height, rows), min(width, columns - left)
-        for k in range(0, b.shape[0], _DEPTH):
-            depth = min(_DEPTH, b.shape[0] - k)
-            source = shift(first_entry(b), k * b_down + left * b_across)
-            _pack(block, line, depth * line, source, b_down, b_across, depth, breadth, sign)
-            for i in range(top, bottom, _TILE_ROWS):
-                count = min(_TILE_ROWS, bottom - i)
-                source = shift(first_entry(a), i * a_down + k * a_across)
-                _pack(strip, _STRIP_STEP, line, source, a_down, a_across, count, depth, a_sign)
-                target = shift(first_entry(c), i * columns + left)
-                _multiply_strip(
-                    strip,
-                    block,
-                    depth,
-                    target,
-                    columns,
-                    count,
-                    breadth,
-                    spare,
-                    sign,
-                    merge or k > 0,
-                )
+        n, top, left = task // across // down, task // across % down * height, task % across * width
+        for k in range(0, inner, _DEPTH):
+            depth = min(_DEPTH, inner - k)
+            source = b[n, k : k + depth, left : left + width]
+            invalid |= _pack(source, sign, forbidden, block, line, depth * line)
+            for i in range(top, min(top + height, rows), _TILE_ROWS):
+                source = a[n, i : i + _TILE_ROWS, k : k + depth]
+                invalid |= _pack(source, a_sign, forbidden, strip, strip_step, line)
+                target = c[n, i : i + _TILE_ROWS, left : left + width]
+                _multiply_strip(strip, block, depth, target, spare, sign, merge or k > 0)
     workspace[0] = 0  # numba frees an array after its last use, whatever points into it
+    report(invalid, forbidden)
 
 
-@kernel(inline="always")
+@kernel(_nrt=False)
 def _multiply_strip(
-    strip: Any,
-    block: Any,
-    depth: int,
-    c: Any,
-    c_step: int,
-    rows: int,
-    columns: int,
-    spare: Any,
-    sign: float,
-    merge: bool,
+    strip: Any, block: Any, depth: int, c: np.ndarray, spare: Any, sign: float, merge: bool
 ) -> None:
     """A tile that sticks out of c is computed in `spare`, and only its inner part is kept."""
-    line = line_length(c)
+    (rows, columns), c_step, line = c.shape, steps(c)[0], line_length(strip)
     for left in range(0, columns, line):
-        panel, corner = shift(block, left * depth), shift(c, left)
-        breadth = min(line, columns - left)
+        corner, breadth = shift(first_entry(c), left), min(line, columns - left)
         whole = rows == _TILE_ROWS and breadth == line
         if merge and not whole:
-            _pack(spare, line, line, corner, c_step, np.intp(1), rows, breadth, np.float32(1))
+            _copy(corner, c_step, rows, breadth, spare, line)
         target, step = (corner, c_step) if whole else (spare, line)
+        panel = shift(block, left * depth)
         multiply_tile(strip, _STRIP_STEP, panel, depth, target, step, sign, merge)
         if not whole:
-            _pack(corner, c_step, line, spare, line, np.intp(1), rows, breadth, np.float32(1))
+            _copy(spare, line, rows, breadth, corner, c_step)
 
 
 @kernel
+def _copy(source: Any, step: int, rows: int, columns: int, target: Any, target_step: int) -> None:
+    for i in range(rows):
+        for j in range(columns):
+            target[i * target_step + j] = source[i * step + j]
+
+
+@kernel(_nrt=False)
 def _pack(
-    target: Any,
-    row_step: int,
-    line_step: int,
-    source: Any,
-    down: int,
-    across: int,
-    rows: int,
-    columns: int,
-    sign: float,
-) -> None:
-    """Copy `sign * source`, with each row cut into lines that go `line_step` apart."""
-    line = line_length(source)
-    whole_lines = columns // line if across == 1 else 0
-    for i in range(rows if whole_lines else 0):
-        for n in range(whole_lines):
-            copy_line(
-                shift(target, i * row_step + n * line_step),
-                shift(source, i * down + n * line),
-                sign,
-            )
-    for n in range(whole_lines, -(-columns // line)):
-        for i in range(rows):
+    matrix: np.ndarray, sign: float, forbidden: float, target: Any, row_step: int, line_step: int
+) -> bool:
+    """Copy `sign * matrix` line by line, and tell whether it held NaN or `forbidden`."""
+    source, (down, across), (rows, columns) = first_entry(matrix), steps(matrix), matrix.shape
+    line, invalid = line_length(source), False
+    contiguous = columns // line if across == 1 else 0
+    for i in range(rows if contiguous else 0):
+        for n in range(contiguous):
             into = shift(target, i * row_step + n * line_step)
-            out_of = shift(source, i * down + n * line * across)
-            for j in range(min(line, columns - n * line)):
-                into[j] = sign * out_of[j * across]
+            invalid |= copy_line(into, shift(source, i * down + n * line), sign, forbidden)
+    for n in range(contiguous, -(-columns // line)):
+        breadth = min(line, columns - n * line)
+        for i in range(rows):
+            into, first = shift(target, i * row_step + n * line_step), i * down + n * line * across
+            for j in range(breadth):
+                into[j] = source[first + j * across]
+            for j in range(breadth, line):
+                into[j] = 0
+        for i in range(rows):  # a loop apart: a vector load would stall on the stores just made
+            into = shift(target, i * row_step + n * line_step)
+            invalid |= copy_line(into, into, sign, forbidden)
+    return invalid

@@ -33,8 +33,12 @@ def _close(paths: np.ndarray, sign: float) -> None:
         within = paths[nodes, nodes].copy()
         _close(within, sign)
         leaving = paths[nodes].copy()
-        multiply(within, paths[nodes], leaving, sign, sign, merge=True)
-        multiply(paths[:, nodes].copy(), leaving, paths, sign, sign, merge=True)
+        _add_product(leaving, within, paths[nodes], sign)
+        _add_product(paths, paths[:, nodes].copy(), leaving, sign)
+
+
+def _add_product(c: np.ndarray, a: np.ndarray, b: np.ndarray, sign: float) -> None:
+    multiply(a[np.newaxis], b[np.newaxis], c[np.newaxis], sign, sign, merge=True)
 
 
 @kernel

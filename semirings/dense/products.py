@@ -1,38 +1,72 @@
 """Products and residuals in max-plus and min-plus, all as one maximum of signed sums."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from semirings.dense.matrix import multiply
 from semirings.dense.vector import multiply_vector
 
+_RARE = 1.2345e37
 
-def product(a: np.ndarray, b: np.ndarray, maximize: bool) -> np.ndarray:
-    """A matrix times a matrix or a vector, in max-plus or in min-plus. Zero absorbs top."""
+
+def product(a: np.ndarray, b: np.ndarray, maximize: bool, forbidden: float = np.nan) -> np.ndarray:
+    """a b, in max-plus or in min-plus, where zero absorbs top.
+
+    A matrix a takes a matrix or a vector, and a stack of matrices takes as many matrices.
+    """
     sign = 1.0 if maximize else -1.0
-    return _signed_product(a, b, sign, sign)
+    return _signed_product(a, b, sign, sign, forbidden)
 
 
-def residual(a: np.ndarray, b: np.ndarray, maximize: bool) -> np.ndarray:
-    """The greatest x with a x <= b, in the semiring's own order; b is a matrix or a vector."""
+def residual(a: np.ndarray, b: np.ndarray, maximize: bool, forbidden: float = np.nan) -> np.ndarray:
+    """The greatest x with a x <= b in the semiring's order, for shapes as in `product`."""
     sign = 1.0 if maximize else -1.0
-    return _signed_product(a.T, b, sign, -sign)
+    return _signed_product(a.mT, b, sign, -sign, forbidden)
 
 
-def _signed_product(a: np.ndarray, b: np.ndarray, a_sign: float, sign: float) -> np.ndarray:
+def screened(
+    operation: Callable[..., np.ndarray], a: Any, b: Any, maximize: bool, complete: bool
+) -> np.ndarray | None:
+    """`product` or `residual` of arguments that nobody has validated, in one pass over them.
+
+    The result is None unless they are float arrays that fit, and surely hold no NaN, nor top if
+    the semiring is not `complete`. The caller then takes the slow way, which names the fault.
+    """
+    if not (_is_plain(a) and _is_plain(b)):
+        return None
+    # One comparison finds NaN and one more value. With none to forbid, a rare one stands in.
+    forbidden = _RARE if complete else np.inf if maximize else -np.inf
+    try:
+        return operation(a, b, maximize, forbidden)
+    except (FloatingPointError, ValueError):
+        return None
+
+
+def _is_plain(array: Any) -> bool:
+    return type(array) is np.ndarray and array.dtype.char in "fd" and array.size > 0
+
+
+def _signed_product(
+    a: np.ndarray, b: np.ndarray, a_sign: float, sign: float, forbidden: float
+) -> np.ndarray:
     """`sign` times the maximum over k of `a_sign * a[i, k] + sign * b[k, j]`."""
-    if a.ndim != 2 or b.ndim not in (1, 2) or a.shape[1] != len(b):
+    stacked = a.ndim == b.ndim == 3 and len(a) == len(b) and a.shape[2] == b.shape[1]
+    if not (stacked or (a.ndim == 2 and b.ndim in (1, 2) and a.shape[1] == len(b))):
         raise ValueError(f"shapes {a.shape} and {b.shape} do not fit")
     dtype = np.float32 if a.dtype == b.dtype == np.float32 else np.float64
-    shape = a.shape[:1] + b.shape[1:]
+    shape = a.shape[:-1] + b.shape[a.ndim - 1 :]
     if not (a.size and b.size):
         return np.full(shape, -sign * np.inf, dtype)
     a, b = _aligned(a, dtype), _aligned(b, dtype)
-    if b.size == len(b):
-        return multiply_vector(a, b.reshape(-1), a_sign, sign).reshape(shape)
-    if len(a) == 1:
-        return multiply_vector(b.T, a[0] * (a_sign * sign), sign, sign).reshape(shape)
+    if not stacked and b.size == len(b):
+        return multiply_vector(a, b.reshape(-1), a_sign, sign, sign, forbidden).reshape(shape)
+    if not stacked and len(a) == 1:
+        return multiply_vector(b.T, a[0], sign, a_sign, sign, forbidden).reshape(shape)
     c = np.empty(shape, dtype)
-    multiply(a, b, c, a_sign, sign)
+    stacks = (a, b, c) if stacked else (a[np.newaxis], b[np.newaxis], c[np.newaxis])
+    multiply(*stacks, a_sign, sign, forbidden)
     return c
 
 

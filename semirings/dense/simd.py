@@ -1,4 +1,4 @@
-"""The host's vector registers, and the inner loops that are written for them in LLVM IR.
+"""The host's vector registers, and how to write instructions for them in LLVM IR.
 
 numba cannot vectorize a maximum without `fastmath`, which would assume away the infinities.
 """
@@ -8,10 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from llvmlite import ir
-from numba import config, types
+from numba import config
 from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
-from numba.extending import intrinsic
 
 
 @dataclass(frozen=True)
@@ -73,6 +72,9 @@ class Vectors:
         for_writing, keep, data = _INT32(1), _INT32(3), _INT32(1)
         self._call("llvm.prefetch.p0", ir.VoidType(), address, for_writing, keep, data)
 
+    def signed_sum(self, signs: Any, a: Any, b: Any) -> Any:
+        return self._call(f"llvm.fmuladd.v{self.lanes}f{self.bits}", self.type, signs, a, b)
+
     def maximum(self, candidate: Any, best: Any) -> Any:
         """One instruction that drops a NaN candidate: that is how -inf absorbs +inf."""
         if _is_arm(self.builder.module.triple.partition("-")[0]):
@@ -112,124 +114,20 @@ class Vectors:
         return self.builder.call(function, args)
 
 
-@intrinsic
-def first_entry(typing: Any, array: Any) -> Any:
-    """A pointer to an array's first entry. It does not keep the array alive."""
+class Screen:
+    """Emits a watch for NaN and one `forbidden` value, at one comparison for each load."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return context.make_array(array)(context, builder, args[0]).data
+    def __init__(self, simd: Vectors, forbidden: Any) -> None:
+        self.simd, self.forbidden = simd, simd.broadcast(forbidden)
+        mask = ir.VectorType(ir.IntType(1), simd.lanes)
+        self.clean = cgutils.alloca_once_value(simd.builder, mask([1] * simd.lanes))
 
-    return types.CPointer(array.dtype)(array), emit
+    def load(self, pointer: Any, vector: int) -> Any:
+        builder, value = self.simd.builder, self.simd.load(pointer, vector)
+        differs = builder.fcmp_ordered("!=", value, self.forbidden)
+        builder.store(builder.and_(builder.load(self.clean), differs), self.clean)
+        return value
 
-
-@intrinsic
-def shift(typing: Any, pointer: Any, entries: Any) -> Any:
-    """`pointer + entries`."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.gep(args[0], [args[1]])
-
-    return pointer(pointer, types.intp), emit
-
-
-@intrinsic
-def line_length(typing: Any, pointer: Any) -> Any:
-    """The entries in a line, which is one row of a tile, as a compile-time constant."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return cgutils.intp_t(TILE.vectors * Vectors(builder, pointer.dtype).lanes)
-
-    return types.intp(pointer), emit
-
-
-@intrinsic
-def copy_line(typing: Any, target: Any, source: Any, sign: Any) -> Any:
-    """`target[j] = sign * source[j]` along one line."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        simd = Vectors(builder, source.dtype)
-        signs = simd.broadcast(args[2])
-        for vector in range(TILE.vectors):
-            simd.store(builder.fmul(signs, simd.load(args[1], vector)), args[0], vector)
-
-    return types.void(target, source, source.dtype), emit
-
-
-@intrinsic
-def dot_lines(typing: Any, rows: Any, x: Any, lines: Any, sign: Any) -> Any:
-    """For each of a tuple of rows, the maximum of `sign * row[k] + x[k]` over whole lines."""
-    maxima = types.UniTuple(x.dtype, len(rows))
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        simd = Vectors(builder, x.dtype)
-        signs = simd.broadcast(args[3])
-        best = [(row, simd.running_maximum()) for row in cgutils.unpack_tuple(builder, args[0])]
-        with cgutils.for_range(builder, args[2]) as loop:
-            for vector in range(TILE.vectors):
-                right = simd.load(simd.line(args[1], loop.index), vector)
-                for row, variable in best:
-                    left = builder.fmul(signs, simd.load(simd.line(row, loop.index), vector))
-                    simd.update(variable, builder.fadd(left, right))
-        found = [simd.greatest_lane(builder.load(variable)) for _, variable in best]
-        return context.make_tuple(builder, maxima, found)
-
-    return maxima(rows, x, types.intp, x.dtype), emit
-
-
-@intrinsic
-def raise_lines(typing: Any, y: Any, columns: Any, xs: Any, lines: Any, sign: Any) -> Any:
-    """Raise `y[i]` to `sign * columns[n][i] + xs[n]`, for every n and over whole lines."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        simd = Vectors(builder, y.dtype)
-        signs = simd.broadcast(args[4])
-        pointers, weights = (cgutils.unpack_tuple(builder, value) for value in args[1:3])
-        with cgutils.for_range(builder, args[3]) as loop:
-            target = simd.line(args[0], loop.index)
-            for vector in range(TILE.vectors):
-                best = simd.load(target, vector)
-                for column, weight in zip(pointers, weights, strict=True):
-                    left = builder.fmul(signs, simd.load(simd.line(column, loop.index), vector))
-                    best = simd.maximum(builder.fadd(left, simd.broadcast(weight)), best)
-                simd.store(best, target, vector)
-
-    return types.void(y, columns, xs, types.intp, y.dtype), emit
-
-
-@intrinsic
-def multiply_tile(
-    typing: Any, a: Any, a_step: Any, b: Any, depth: Any, c: Any, c_step: Any, sign: Any, merge: Any
-) -> Any:
-    """`sign * c[i, j]` becomes the maximum of `a[i, k] + b[k, j]`, and of itself if `merge`.
-
-    The rows of `a` and `c` are `a_step` and `c_step` apart; `b` is `depth` consecutive lines.
-    """
-    real = a.dtype
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        a, a_step, b, depth, c, c_step, sign, merge = args
-        simd = Vectors(builder, real)
-        cells = [(row, vector) for row in range(TILE.rows) for vector in range(TILE.vectors)]
-        best = {cell: simd.running_maximum() for cell in cells}
-        a_rows = [simd.advance(a, a_step, row) for row in range(TILE.rows)]
-        c_rows = [simd.advance(c, c_step, row) for row in range(TILE.rows)]
-        for row, vector in cells:
-            simd.prefetch(c_rows[row], vector)
-
-        with cgutils.for_range(builder, depth) as loop:
-            line = simd.line(b, loop.index)
-            rights = [simd.load(line, vector) for vector in range(TILE.vectors)]
-            for row in range(TILE.rows):
-                left = simd.broadcast(builder.load(simd.advance(a_rows[row], loop.index)))
-                for vector, right in enumerate(rights):
-                    simd.update(best[row, vector], builder.fadd(left, right))
-
-        signs = simd.broadcast(sign)
-        with builder.if_then(merge):
-            for row, vector in cells:
-                simd.update(best[row, vector], builder.fmul(signs, simd.load(c_rows[row], vector)))
-        for row, vector in cells:
-            signed = builder.fmul(signs, builder.load(best[row, vector]))
-            simd.store(builder.fadd(signed, simd.constant(0.0)), c_rows[row], vector)  # no -0.0
-
-    return types.void(a, types.intp, b, types.intp, c, types.intp, real, types.boolean), emit
+    def tripped(self) -> Any:
+        builder, bits = self.simd.builder, ir.IntType(self.simd.lanes)
+        return builder.icmp_signed("!=", builder.bitcast(builder.load(self.clean), bits), bits(-1))

@@ -6,7 +6,8 @@ import numpy as np
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from semirings.dense.simd import TILE, Vectors, first_entry
+from semirings.dense.loops import first_entry
+from semirings.dense.simd import TILE, Vectors
 from semirings.jit import kernel
 from semirings.threads import parallel_for
 

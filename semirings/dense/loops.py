@@ -1,0 +1,166 @@
+"""The innermost loops, as numba intrinsics on raw pointers.
+
+A line is one row of a tile, a few vectors long. The loops that read the caller's matrices also
+report whether they met NaN or a `forbidden` value, which saves a pass to validate them.
+"""
+
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from semirings.dense.simd import TILE, Screen, Vectors
+from semirings.jit import kernel
+
+
+@kernel
+def is_invalid(value: float, forbidden: float) -> bool:
+    return (value != value) | (value == forbidden)
+
+
+@kernel(inline="always")
+def steps(matrix: Any) -> tuple[int, int]:
+    """The strides, counted in entries."""
+    return matrix.strides[0] // matrix.itemsize, matrix.strides[1] // matrix.itemsize
+
+
+@kernel
+def report(invalid: bool, forbidden: float) -> None:
+    """Raise FloatingPointError for an invalid entry, unless `forbidden` is NaN: then all goes."""
+    if invalid and forbidden == forbidden:
+        raise FloatingPointError
+
+
+@intrinsic
+def first_entry(typing: Any, array: Any) -> Any:
+    """A pointer to an array's first entry. It does not keep the array alive."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.make_array(array)(context, builder, args[0]).data
+
+    return types.CPointer(array.dtype)(array), emit
+
+
+@intrinsic
+def shift(typing: Any, pointer: Any, entries: Any) -> Any:
+    """`pointer + entries`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.gep(args[0], [args[1]])
+
+    return pointer(pointer, types.intp), emit
+
+
+@intrinsic
+def line_length(typing: Any, pointer: Any) -> Any:
+    """The entries in a line, which is one row of a tile, as a compile-time constant."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return cgutils.intp_t(TILE.vectors * Vectors(builder, pointer.dtype).lanes)
+
+    return types.intp(pointer), emit
+
+
+@intrinsic
+def copy_line(typing: Any, target: Any, source: Any, sign: Any, forbidden: Any) -> Any:
+    """`target[j] = sign * source[j]` along one line."""
+    real = source.dtype
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        target, source, sign, forbidden = args
+        simd = Vectors(builder, real)
+        signs, screen = simd.broadcast(sign), Screen(simd, forbidden)
+        for vector in range(TILE.vectors):
+            simd.store(builder.fmul(signs, screen.load(source, vector)), target, vector)
+        return screen.tripped()
+
+    return types.boolean(target, source, real, real), emit
+
+
+@intrinsic
+def dot_lines(typing: Any, rows: Any, x: Any, lines: Any, sign: Any, forbidden: Any) -> Any:
+    """For each of a tuple of rows, the maximum of `sign * row[k] + x[k]` over whole lines."""
+    real = x.dtype
+    maxima = types.UniTuple(real, len(rows))
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        rows, x, lines, sign, forbidden = args
+        simd = Vectors(builder, real)
+        signs, screen = simd.broadcast(sign), Screen(simd, forbidden)
+        best = [(row, simd.running_maximum()) for row in cgutils.unpack_tuple(builder, rows)]
+        with cgutils.for_range(builder, lines) as loop:
+            for vector in range(TILE.vectors):
+                right = simd.load(simd.line(x, loop.index), vector)
+                for row, variable in best:
+                    left = screen.load(simd.line(row, loop.index), vector)
+                    simd.update(variable, simd.signed_sum(signs, left, right))
+        found = [simd.greatest_lane(builder.load(variable)) for _, variable in best]
+        result = context.make_tuple(builder, maxima, found), screen.tripped()
+        return context.make_tuple(builder, signature.return_type, result)
+
+    return types.Tuple((maxima, types.boolean))(rows, x, types.intp, real, real), emit
+
+
+@intrinsic
+def raise_lines(
+    typing: Any, y: Any, columns: Any, xs: Any, lines: Any, sign: Any, forbidden: Any
+) -> Any:
+    """Raise `y[i]` to `sign * columns[n][i] + xs[n]`, for every n and over whole lines."""
+    real = y.dtype
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        y, columns, xs, lines, sign, forbidden = args
+        simd = Vectors(builder, real)
+        signs, screen = simd.broadcast(sign), Screen(simd, forbidden)
+        columns, xs = cgutils.unpack_tuple(builder, columns), cgutils.unpack_tuple(builder, xs)
+        with cgutils.for_range(builder, lines) as loop:
+            target = simd.line(y, loop.index)
+            for vector in range(TILE.vectors):
+                best = simd.load(target, vector)
+                for column, x in zip(columns, xs, strict=True):
+                    left = screen.load(simd.line(column, loop.index), vector)
+                    best = simd.maximum(simd.signed_sum(signs, left, simd.broadcast(x)), best)
+                simd.store(best, target, vector)
+        return screen.tripped()
+
+    return types.boolean(y, columns, xs, types.intp, real, real), emit
+
+
+@intrinsic
+def multiply_tile(
+    typing: Any, a: Any, a_step: Any, b: Any, depth: Any, c: Any, c_step: Any, sign: Any, merge: Any
+) -> Any:
+    """`sign * c[i, j]` becomes the maximum of `a[i, k] + b[k, j]`, and of itself if `merge`.
+
+    The rows of `a` and `c` are `a_step` and `c_step` apart; `b` is `depth` consecutive lines.
+    """
+    real = a.dtype
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        a, a_step, b, depth, c, c_step, sign, merge = args
+        simd = Vectors(builder, real)
+        cells = [(row, vector) for row in range(TILE.rows) for vector in range(TILE.vectors)]
+        best = {cell: simd.running_maximum() for cell in cells}
+        a_rows = [simd.advance(a, a_step, row) for row in range(TILE.rows)]
+        c_rows = [simd.advance(c, c_step, row) for row in range(TILE.rows)]
+        for row, vector in cells:
+            simd.prefetch(c_rows[row], vector)
+
+        with cgutils.for_range(builder, depth) as loop:
+            line = simd.line(b, loop.index)
+            rights = [simd.load(line, vector) for vector in range(TILE.vectors)]
+            for row in range(TILE.rows):
+                left = simd.broadcast(builder.load(simd.advance(a_rows[row], loop.index)))
+                for vector, right in enumerate(rights):
+                    simd.update(best[row, vector], builder.fadd(left, right))
+
+        signs = simd.broadcast(sign)
+        with builder.if_then(merge):
+            for row, vector in cells:
+                simd.update(best[row, vector], builder.fmul(signs, simd.load(c_rows[row], vector)))
+        for row, vector in cells:
+            signed = simd.signed_sum(signs, builder.load(best[row, vector]), simd.constant(0.0))
+            simd.store(signed, c_rows[row], vector)  # adding zero has turned -0.0 into 0.0
+
+    return types.void(a, types.intp, b, types.intp, c, types.intp, real, types.boolean), emit
