@@ -2,6 +2,7 @@
 
 PROBLEM_FILE_BYTES = 4 * 2**20
 POINT_FILE_BYTES = 256 * 2**20
+UNPACKED_BYTES = 2**30  # of a solution file that was compressed after it was written
 
 FORMULA_CHARACTERS = 20_000
 FORMULA_DEPTH = 40

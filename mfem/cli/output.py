@@ -1,0 +1,74 @@
+"""What the subcommands print, and how they end."""
+
+import json
+import logging
+import math
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from enum import IntEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import click
+
+from mfem.files.atomic import atomic_output
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Status(IntEnum):
+    """The exit statuses of a command that did not simply succeed."""
+
+    FAULT = 1
+    BAD_INPUT = 2
+    TOLERANCE_MISSED = 3
+    INTERRUPTED = 130
+
+
+def fail(message: str, status: Status) -> NoReturn:
+    """End the command with an error on standard error."""
+    click.echo(f"error: {message}", err=True)
+    sys.exit(status)
+
+
+def warn(messages: Iterable[str]) -> None:
+    """Print warnings on standard error."""
+    for message in messages:
+        click.echo(f"warning: {message}", err=True)
+
+
+class WarningPrinter(logging.Handler):
+    """Prints what the library logs, in the form of the command's own warnings."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        warn([record.getMessage()])
+
+
+def save_figure(figure: "Figure", path: str) -> None:
+    """Write a picture, in the format that the end of its name gives."""
+    with atomic_output(path) as file:
+        figure.savefig(file, format=Path(path).suffix[1:].lower())
+
+
+def print_json(report: Any) -> None:
+    """Print strict JSON, which has no NaN or infinity: those become null."""
+    click.echo(json.dumps(_strict(report), indent=2, allow_nan=False))
+
+
+def _strict(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_table(rows: Iterable[Sequence[str]]) -> None:
+    """Print rows of text in aligned columns."""
+    table = list(rows)
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for row in table:
+        click.echo("  ".join(map(str.ljust, row, widths)).rstrip())

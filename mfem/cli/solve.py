@@ -1,0 +1,115 @@
+"""`mfem solve`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from mfem.cli import options
+from mfem.cli.output import Status, print_json, print_table, save_figure
+from mfem.errors import InputError
+
+if TYPE_CHECKING:
+    from mfem.solution import Solution
+
+_ERROR_SAMPLES = 4001
+_LONGEST_TABLE = 2000  # characters; a longer one lists centers that the user gave
+
+
+@click.command()
+@options.problem_argument
+@options.tol_option
+@options.method_option
+@options.stiffness_option
+@options.dt_option
+@options.dx_option
+@click.option("--out", metavar="FILE", callback=options.writable, help="Save the solution: v.npz.")
+@options.plot_option
+@options.json_option
+@options.time_limit_option
+@options.memory_limit_option
+@click.option(
+    "--checkpoint",
+    metavar="FILE",
+    callback=options.writable,
+    help="Save progress here, and resume from it if it exists.",
+)
+@options.scheduler_option
+def solve(
+    source: str,
+    out: str | None,
+    plot: str | None,
+    as_json: bool,
+    scheduler: str | None,
+    **flags: Any,
+) -> None:
+    """Compute the value function. Flags override the file."""
+    from mfem import solving
+
+    paths = [Path(path).resolve() for path in (source, out, plot, flags["checkpoint"]) if path]
+    if len(set(paths)) < len(paths):
+        raise InputError("PROBLEM, --out, --plot and --checkpoint must be different files")
+    given = {key: value for key, value in flags.items() if value is not None}
+    with options.opened_problem(source) as problem, options.connected(scheduler) as client:
+        solution = solving.solve(problem, client=client, **given)
+    if out is not None:
+        solution.save(out)
+    report = _report(solution)
+    if as_json:
+        print_json(report)
+    else:
+        _print_report(report)
+    if plot is not None:
+        from mfem.plots import plot_solution
+
+        save_figure(plot_solution(solution), plot)
+    if not solution.converged:
+        sys.exit(Status.TOLERANCE_MISSED)
+
+
+def _report(solution: "Solution") -> dict[str, Any]:
+    from mfem.model.discretization_table import discretization_to_table
+
+    return {
+        "problem": solution.problem.name,
+        "method": solution.method,
+        "stiffness": solution.discretization.stiffness,
+        "tol": solution.tol,
+        "converged": solution.converged,
+        "error_estimate": solution.error_estimate,
+        "error": _error(solution),
+        **solution.statistics,
+        "discretization": discretization_to_table(solution.discretization),
+        "warnings": solution.warnings,
+    }
+
+
+def _error(solution: "Solution") -> float | None:
+    from mfem.sampling import spread
+
+    problem = solution.problem
+    if problem.exact is None:
+        return None
+    points = spread(problem.region, _ERROR_SAMPLES)
+    return abs(solution(points) - problem.exact_values(points)).max()
+
+
+def _print_report(report: dict[str, Any]) -> None:
+    from mfem.model.toml_text import toml_text
+
+    rows = [
+        ("problem", report["problem"]),
+        ("method", f"{report['method']}, {report['stiffness']} stiffness"),
+        ("size", "{elements:,} elements, {tests:,} tests, {steps:,} steps".format_map(report)),
+        ("time", f"{report['seconds']['total']:.3g} s"),
+    ]
+    if report["tol"] is not None:
+        verdict = "reached" if report["converged"] else "not reached"
+        rows.append(("tolerance", f"{report['tol']:.3g}, {verdict}"))
+    for key in ("error_estimate", "error"):
+        if report[key] is not None:
+            rows.append((key.replace("_", " "), f"{report[key]:.2e}"))
+    print_table(rows)
+    if len(table := toml_text({"discretization": report["discretization"]})) <= _LONGEST_TABLE:
+        click.echo(f"\n{table}", nl=False)
