@@ -13,6 +13,7 @@ from operators import rules
 from operators.maps import ResiduatedMap
 from semirings import Element, Semiring, display
 from semirings.arrays import Array
+from semirings.witnesses import Extremum
 
 _ENTRIES_AT_ONCE = 1 << 22
 
@@ -25,7 +26,8 @@ class LinearOperator(ResiduatedMap):
     and `c * A` for a scalar c.
 
     A structure defines `_apply` and `_residual`. They get validated arrays, must not change them,
-    and return new ones. It may also define `_transpose`, `_columns` and `describe`.
+    and return new ones. It may also define `_transpose`, `_columns`, `_rows`, `_argmax`,
+    `_argmin` and `describe`.
     """
 
     __array_ufunc__ = None  # or `array @ operator` would be numpy's product
@@ -54,6 +56,28 @@ class LinearOperator(ResiduatedMap):
     def _columns(self, start: int, stop: int) -> Array:
         """Those columns of the matrix, for reading only."""
         return self._apply(self.semiring.eye(self.shape[1], stop - start, -start))
+
+    def _rows(self, start: int, stop: int) -> LinearOperator | None:
+        """Those rows, without the data of the others; None if the structure cannot be cut."""
+        return None
+
+    def _argmax(self, x: Array) -> tuple[Array, Array]:
+        """A x, and the first column that attains each entry; -1 where the entry is zero."""
+        extremum, columns = Extremum(self.semiring.ordered(), residual=False), as_columns(x)
+        blocks = (
+            (start, *extremum.of_product(block, columns[start : start + block.shape[1]]))
+            for start, block in self._column_blocks()
+        )
+        values, indices = extremum.of_blocks((self.shape[0], columns.shape[1]), blocks)
+        return like(x, values), like(x, extremum.attained(indices))
+
+    def _argmin(self, y: Array) -> tuple[Array, Array]:
+        """A \\ y, and the first row that attains each entry; -1 where the entry is top."""
+        S, columns = self.semiring.ordered(), as_columns(y)
+        extremum = Extremum(S, residual=True)
+        blocks = [extremum.of_product(block.T, columns) for _, block in self._column_blocks()]
+        values, indices = map(np.concatenate, zip(*blocks, strict=True))
+        return like(y, S.from_completion(values)), like(y, extremum.attained(indices))
 
     def describe(self) -> str:
         """The structure in one line, such as `product(dense 3x4, sparse 4x4)`."""
@@ -122,12 +146,18 @@ class LinearOperator(ResiduatedMap):
     def to_dense(self) -> Array:
         """The matrix, as a new array."""
         blocks = [block for _, block in self._column_blocks()]
-        if not blocks:
-            return self.semiring.zeros(self.shape)
         return self.semiring.checked(np.concatenate(blocks, axis=1))
+
+    def to_sparse(self) -> Any:
+        """The matrix as a `scipy.sparse.csr_array`, less the semiring's zeros; a weight 0.0 stays."""
+        from operators.sparse import sparse_form
+
+        return sparse_form(self).to_sparse()
 
     def _column_blocks(self) -> Iterator[tuple[int, Array]]:
         """The matrix in blocks of bounded size, each with the index of its first column."""
+        if self.shape[1] == 0:
+            yield 0, self.semiring.zeros(self.shape)
         width = max(1, _ENTRIES_AT_ONCE // max(1, *self.shape))
         for start in range(0, self.shape[1], width):
             yield start, self._columns(start, min(start + width, self.shape[1]))
@@ -160,6 +190,16 @@ class LinearOperator(ResiduatedMap):
         if max(self.shape) > 64:
             return f"${display.latex_text(f'{self.describe()} over {self.semiring}')}$"
         return f"${display.array_latex(self.semiring, self.to_dense())}$"
+
+
+def as_columns(vectors: Array) -> Array:
+    """A vector as a matrix of one column; a matrix as it is."""
+    return vectors[:, np.newaxis] if vectors.ndim == 1 else vectors
+
+
+def like(vectors: Array, result: Array) -> Array:
+    """Undo `as_columns(vectors)` on a result."""
+    return result[:, 0] if vectors.ndim == 1 else result
 
 
 def require_operator(value: Any, need: str) -> None:

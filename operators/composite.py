@@ -71,6 +71,10 @@ class Product(LinearOperator):
             return super()._transpose()
         return Product(*(factor.T for factor in reversed(self.factors)))
 
+    def _columns(self, start: int, stop: int) -> Array:
+        last = self.factors[-1]._columns(start, stop)
+        return reduce(lambda x, factor: factor._apply(x), reversed(self.factors[:-1]), last)
+
     def describe(self) -> str:
         return f"product({', '.join(factor.describe() for factor in self.factors)})"
 
@@ -92,6 +96,9 @@ class Sum(LinearOperator):
 
     def _transpose(self) -> LinearOperator:
         return Sum(*(term.T for term in self.terms))
+
+    def _columns(self, start: int, stop: int) -> Array:
+        return reduce(self.semiring.array_add, (term._columns(start, stop) for term in self.terms))
 
     def describe(self) -> str:
         return f"sum({', '.join(term.describe() for term in self.terms)})"

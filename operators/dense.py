@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from operators import rules
-from operators.base import LinearOperator
-from operators.composite import Scaling
+from operators.base import LinearOperator, as_columns, like
+from operators.composite import Identity, Scaling
 from semirings import Semiring, display
 from semirings.arrays import Array
 
@@ -39,18 +39,19 @@ class KernelOperator(LinearOperator):
         self.matrix.flags.writeable = False
 
     def _apply(self, x: Array) -> Array:
-        result = self.semiring.array_matmul(self.matrix, _as_columns(x))
-        return result[:, 0] if x.ndim == 1 else result
+        return like(x, self.semiring.array_matmul(self.matrix, as_columns(x)))
 
     def _residual(self, y: Array) -> Array:
-        result = self.semiring.ordered().array_matresidual(self.matrix, _as_columns(y))
-        return result[:, 0] if y.ndim == 1 else result
+        return like(y, self.semiring.ordered().array_matresidual(self.matrix, as_columns(y)))
 
     def _transpose(self) -> LinearOperator:
         return KernelOperator(self.semiring, self.matrix.T, copy=False)
 
     def _columns(self, start: int, stop: int) -> Array:
         return self.matrix[:, start:stop]
+
+    def _rows(self, start: int, stop: int) -> LinearOperator:
+        return KernelOperator(self.semiring, self.matrix[start:stop], copy=False)
 
     def to_dense(self) -> Array:
         return self.matrix.copy()
@@ -75,10 +76,6 @@ def computed(semiring: Semiring, result: Array) -> KernelOperator:
     return KernelOperator(semiring, semiring.checked(result), copy=False)
 
 
-def _as_columns(vectors: Array) -> Array:
-    return vectors[:, np.newaxis] if vectors.ndim == 1 else vectors
-
-
 @rules.compose.register((KernelOperator, Scaling), KernelOperator)
 def _compose(left: LinearOperator, right: KernelOperator) -> KernelOperator:
     return computed(left.semiring, left._apply(right.matrix))
@@ -89,11 +86,15 @@ def _scale(left: KernelOperator, right: Scaling) -> KernelOperator:
     return computed(left.semiring, left.semiring.array_mul(left.matrix, right.scalar))
 
 
-@rules.add.register(KernelOperator, KernelOperator)
-def _add(left: KernelOperator, right: KernelOperator) -> KernelOperator:
-    return computed(left.semiring, left.semiring.array_add(left.matrix, right.matrix))
+@rules.add.register(KernelOperator, (KernelOperator, Identity))
+@rules.add.register(Identity, KernelOperator)
+def _add(left: LinearOperator, right: LinearOperator) -> KernelOperator:
+    return computed(left.semiring, left.semiring.array_add(matrix_of(left), matrix_of(right)))
 
 
 @rules.residuate.register(LinearOperator, LinearOperator)
 def _residuate(left: LinearOperator, right: LinearOperator) -> KernelOperator:
-    return computed(left.semiring, left._residual(matrix_of(right)))
+    if isinstance(right, KernelOperator):
+        return computed(left.semiring, left._residual(right.matrix))
+    blocks = [left._residual(block) for _, block in right._column_blocks()]
+    return computed(left.semiring, np.concatenate(blocks, axis=1))

@@ -65,6 +65,28 @@ def fold(combine: Binary, values: Array, axis: int) -> Array:
     return values[0, ...]
 
 
+def fold_segments(combine: Binary, empty: Array, values: Array, bounds: Array) -> Array:
+    """Reduce the rows of `values` between consecutive bounds; `empty` where there are none."""
+    lengths = np.diff(bounds)
+    while lengths.max(initial=0) > 1:
+        positions = np.arange(len(values)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+        seconds = np.flatnonzero(positions % 2)
+        pairs = combine(values[seconds - 1], values[seconds])
+        values = values.astype(np.result_type(values, pairs))
+        values[seconds - 1] = pairs
+        values, lengths = values[positions % 2 == 0], (lengths + 1) // 2
+    result = np.empty((len(lengths), *values.shape[1:]), common_dtype(values, empty))
+    result[...] = empty
+    result[lengths > 0] = values
+    return result
+
+
+def common_dtype(values: Array, constant: Array) -> np.dtype:
+    """A dtype for both, in which a zero or a top does not turn float32 into float64."""
+    both_float = values.dtype.kind == constant.dtype.kind == "f"
+    return values.dtype if both_float else np.result_type(values, constant)
+
+
 def contract(term: Binary, combine: Binary, empty: Array, a: Array, b: Array) -> Array:
     """Combine `term(a[..., i, k], b[..., k, j])` over k, a few k at a time to bound the memory.
 

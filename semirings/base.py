@@ -220,6 +220,10 @@ class Semiring(ABC):
         """Unchecked product of two matrices, or stacks of matrices."""
         return arrays.contract(self.array_mul, self.array_add, self.zeros(()), a, b)
 
+    def array_plus(self, matrix: Array) -> Array:
+        """A ⊕ A² ⊕ ... of a square matrix, or a `DivergenceError`."""
+        return series.matrix_plus(self, matrix)
+
     def lifted(self, operation: Callable[[Any, Any], Any], a: Array, b: Array) -> Array:
         """A scalar operation applied to each pair of entries."""
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from semirings.arrays import SEQUENCES, Array
-from semirings.errors import ElementError
+from semirings.errors import DivergenceError, ElementError
 from semirings.floats import LARGEST, FloatSemiring
 from semirings.ordered import CompleteSemiring
 
@@ -185,6 +185,12 @@ class Arithmetic(FloatSemiring):
 
     def array_matmul(self, a: Array, b: Array) -> Array:
         return self._finite(np.matmul, a, b)
+
+    def array_plus(self, matrix: Array) -> Array:
+        radius = np.abs(np.linalg.eigvals(matrix)).max(initial=0)
+        if radius >= 1 - 4 * len(matrix) * np.finfo(matrix.dtype).eps:
+            raise DivergenceError(f"the powers have no sum: the spectral radius {radius:g} is ≥ 1")
+        return np.linalg.solve(np.eye(len(matrix), dtype=matrix.dtype) - matrix, matrix)
 
     def _finite(self, operation: np.ufunc, a: Array, b: Array) -> Array:
         with np.errstate(all="ignore"):

@@ -17,7 +17,7 @@ def sup_distance(semiring: Semiring, u: Any, v: Any) -> Any:
 
 
 def hilbert_distance(semiring: Semiring, u: Any, v: Any) -> Any:
-    """Hilbert's projective metric: max (u - v) - min (u - v), which is 0 if u is a multiple of v."""
+    """Hilbert's projective metric: max (u - v) - min (u - v), so 0 if u is a multiple of v."""
     complete, forth, back = _residuals(semiring, u, v)
     return _distance_below_one(complete, complete.mul(forth, back))
 

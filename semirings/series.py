@@ -7,7 +7,7 @@ from collections.abc import Callable, Sized
 from numbers import Rational
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from semirings.arrays import Array, box
+from semirings.arrays import Array, box, common_dtype
 from semirings.errors import DivergenceError, ElementError
 
 if TYPE_CHECKING:
@@ -68,6 +68,6 @@ def matrix_plus(semiring: Semiring, matrix: Array) -> Array:
             raise DivergenceError(
                 f"the circuits through node {k} have no sum: {error}", k
             ) from None
-        arriving = semiring.array_mul(paths[:, k, None], loops)
+        arriving = semiring.array_mul(paths[:, k, None], loops.astype(common_dtype(paths, loops)))
         paths = semiring.array_add(paths, semiring.array_mul(arriving, paths[k]))
     return paths

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from semirings import arrays
+from semirings import arrays, series
 from semirings.arrays import Array
 from semirings.errors import ElementError
 from semirings.floats import LARGEST, FloatSemiring
@@ -55,6 +55,9 @@ class Tropical(IdempotentSemiring):
 
     def completed(self) -> Tropical:
         return self.variant(self.maximize, True)
+
+    def from_completion(self, values: Array) -> Array:
+        return values
 
     def scalar(self, value: Any) -> Any:
         value = super().scalar(value)
@@ -144,6 +147,13 @@ class FloatTropical(Tropical, FloatSemiring):  # type: ignore[misc]
         from semirings import dense
 
         return self._each_matrix(dense.residual, a, b)
+
+    def array_plus(self, matrix: Array) -> Array:
+        if _is_small(matrix, matrix):
+            return series.matrix_plus(self.completed(), matrix)
+        from semirings import dense
+
+        return dense.closure(matrix, self.maximize)
 
     def _each_matrix(self, compiled: Any, a: Array, b: Array) -> Array:
         if a.ndim == b.ndim == 2:

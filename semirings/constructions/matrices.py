@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from semirings import arrays, display, series
+from semirings import arrays, display
 from semirings.arrays import Array
 from semirings.base import Semiring
 from semirings.errors import ElementError
@@ -47,7 +47,7 @@ class Matrices(Semiring):
         return bool(self.base.array_equal(self._array(a), self._array(b)).all())
 
     def scalar_star(self, a: Any) -> Square:
-        plus = series.matrix_plus(self.base, self._array(a))
+        plus = self.base.checked(self.base.array_plus(self._array(a)))
         return self.scalar_add(self.one, _square(plus))
 
     def scalar(self, value: Any) -> Square:

@@ -1,0 +1,177 @@
+"""Howard's policy iteration: the greatest circuit mean that each node of a graph can reach.
+
+A policy picks one arc out of each node. Its circuits give each node a rate and a bias, and a node
+then switches to any arc that promises more. Each bias carries a bound on its rounding error, and a
+gain within the bounds is a tie. On fractions the same code runs uncompiled, and nothing rounds.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from operators import graphs
+from operators.sparse import SparseOperator
+from semirings.arrays import Array
+from semirings.jit import kernel
+from semirings.threads import parallel_for
+
+RATE, BIAS, ERROR = range(3)  # side by side, so that following an arc misses the cache once
+_NODES_PER_CHUNK = 4096
+
+
+@dataclass(frozen=True)
+class Policy:
+    """An optimal policy. A node that reaches no circuit has arc and successor -1, and rate -inf."""
+
+    arcs: Array
+    successors: Array
+    rates: Array
+    biases: Array
+    errors: Array
+    epsilon: float
+    iterations: int
+
+
+def optimal_policy(graph: SparseOperator, weights: Array, durations: Array) -> Policy:
+    """Maximize weight over duration, given for each arc as finite floats or as fractions."""
+    size, exact = graph.shape[0], weights.dtype == object
+    epsilon = 0 if exact else 2 * float(np.finfo(np.float64).eps)
+    start, evaluate, improve, spread = (
+        step.py_func if exact else step for step in (_start, _evaluate, _improve, _spread)
+    )
+    arcs, state = np.full(size, -1), np.zeros((size, 3), weights.dtype)
+    if not len(weights):
+        return Policy(arcs, arcs, np.full(size, -np.inf), *state.T[1:], epsilon, 0)
+    entering = graphs.pattern(graph, np.arange(len(weights))).tocsc()
+    start(graph.bounds, weights, graphs.components(graph)[1], arcs)
+
+    tried: set[int] = set()
+    while True:
+        successors = np.where(arcs < 0, -1, graph.heads[arcs])
+        evaluate(successors, weights[arcs], durations[arcs], epsilon, state)
+        tried.add(hash(arcs.tobytes()))
+        better, tempting = arcs.copy(), np.zeros(size, bool)
+        arguments = (
+            graph.bounds,
+            graph.heads,
+            weights,
+            durations,
+            epsilon,
+            state,
+            better,
+            tempting,
+        )
+        parallel_for(improve, size, *arguments, grain=size if exact else _NODES_PER_CHUNK)
+        if len(seeds := np.flatnonzero(tempting)):
+            rates = state[:, RATE].copy()
+            seeds = seeds[np.argsort(-rates[seeds], kind="stable")]
+            spread(seeds, entering.indptr, entering.indices, entering.data, rates, better)
+        if hash(better.tobytes()) in tried:
+            rates, biases, errors = state.T
+            return Policy(arcs, successors, rates, biases, errors, epsilon, len(tried))
+        arcs = better
+
+
+@kernel
+def _start(bounds: Array, weights: Array, on_circuit: Array, arcs: Array) -> None:
+    """The heaviest arcs that lie on circuits, so that no component starts without one."""
+    for node in range(len(arcs)):
+        for arc in range(bounds[node], bounds[node + 1]):
+            if on_circuit[arc] and (arcs[node] < 0 or weights[arc] > weights[arcs[node]]):
+                arcs[node] = arc
+
+
+@kernel
+def _evaluate(
+    successors: Array, weights: Array, durations: Array, epsilon: Any, state: Array
+) -> None:
+    """Fill in the state under a policy. The least node of each circuit has bias 0."""
+    size = len(successors)
+    waiting, order, count = np.zeros(size, np.int32), np.empty(size, np.int32), 0
+    for node in range(size):
+        if successors[node] >= 0:
+            waiting[successors[node]] += 1
+        else:
+            state[node, RATE] = -np.inf
+    for node in range(size):
+        if waiting[node] == 0 and successors[node] >= 0:
+            order[count] = node
+            count += 1
+    for position in range(size):  # peel the trees from their leaves, which leaves the circuits
+        if position == count:
+            break
+        node = successors[order[position]]
+        waiting[node] -= 1
+        if waiting[node] == 0 and successors[node] >= 0:
+            order[count] = node
+            count += 1
+    for root in range(size):
+        if waiting[root]:
+            total, lost, time, node = weights[root], 0, durations[root], successors[root]
+            while node != root:
+                larger = total + weights[node]  # Knuth's two-sum keeps what the addition loses
+                added = larger - total
+                lost += (total - (larger - added)) + (weights[node] - added)
+                total, time = larger, time + durations[node]
+                order[count], waiting[node] = node, 0
+                count += 1
+                node = successors[node]
+            state[root, RATE], state[root, BIAS], state[root, ERROR] = (total + lost) / time, 0, 0
+    for position in range(count - 1, -1, -1):
+        node = order[position]
+        head = successors[node]
+        cost = state[head, RATE] * durations[node]
+        bias = weights[node] - cost + state[head, BIAS]
+        error = epsilon * (abs(weights[node]) + abs(cost) + abs(bias))
+        state[node, RATE], state[node, BIAS] = state[head, RATE], bias
+        state[node, ERROR] = state[head, ERROR] + error
+
+
+@kernel
+def _improve(
+    start: int,
+    stop: int,
+    bounds: Array,
+    heads: Array,
+    weights: Array,
+    durations: Array,
+    epsilon: Any,
+    state: Array,
+    arcs: Array,
+    tempting: Array,
+) -> None:
+    """Switch to arcs that surely raise the bias, and mark the heads that offer a higher rate."""
+    for node in range(start, stop):
+        rate, best = state[node, RATE], state[node, BIAS] + state[node, ERROR]
+        for arc in range(bounds[node], bounds[node + 1]):
+            head = heads[arc]
+            if state[head, RATE] > rate:
+                tempting[head] = True
+            elif state[head, RATE] == rate and rate > -np.inf:
+                cost = rate * durations[arc]
+                bias = weights[arc] - cost + state[head, BIAS]
+                bias -= state[head, ERROR] + epsilon * (abs(weights[arc]) + abs(cost) + abs(bias))
+                if bias > best:
+                    best, arcs[node] = bias, arc
+
+
+@kernel
+def _spread(
+    seeds: Array, bounds: Array, tails: Array, numbers: Array, rates: Array, arcs: Array
+) -> None:
+    """Pass each seed's rate to all that reach it, best first: a long chain costs one iteration."""
+    queue, raised = np.empty(len(rates), np.int32), np.zeros(len(rates), np.bool_)
+    for seed in seeds:
+        queue[0], position, count = seed, 0, 0 if raised[seed] else 1
+        while position < count:
+            head = queue[position]
+            position += 1
+            for entry in range(bounds[head], bounds[head + 1]):
+                tail = tails[entry]
+                if rates[tail] < rates[seed]:
+                    rates[tail], arcs[tail], raised[tail] = rates[seed], numbers[entry], True
+                    queue[count] = tail
+                    count += 1
