@@ -35,8 +35,6 @@ class MatrixFreeKernel(LinearOperator):
     other function that numba can compile works too, more slowly.
     """
 
-    _structure = "matrix-free"
-
     def __init__(
         self,
         semiring: Semiring,
@@ -83,7 +81,7 @@ class MatrixFreeKernel(LinearOperator):
         if not self._searches(x):
             return super()._argmax(x)
         values, columns = self._best(self._sign * x)
-        return self._sign * values, columns.astype(np.intp)
+        return self._sign * values, columns
 
     def _argmin(self, y: Array) -> tuple[Array, Array]:
         if not self._searches(y):
@@ -104,7 +102,7 @@ class MatrixFreeKernel(LinearOperator):
         return self._block(self.rows, self.columns)
 
     def describe(self) -> str:
-        return f"{self._structure} {self.shape[0]}x{self.shape[1]}"
+        return f"matrix-free {self.shape[0]}x{self.shape[1]}"
 
     @cached_property
     def _transposed(self) -> MatrixFreeKernel:
@@ -123,8 +121,8 @@ class MatrixFreeKernel(LinearOperator):
         """Whether to search for each vector, rather than share blocks of entries between them."""
         return isinstance(self.semiring, FloatTropical) and min(self.shape) > 0 and x.ndim == 1
 
-    def _best(self, weights: Array) -> Array:
-        """Each row's greatest gain + weight, above the index of the column that gives it."""
+    def _best(self, weights: Array) -> tuple[Array, Array]:
+        """Each row's greatest gain + weight, and a column that gives it."""
         from operators.entries.search import scan_all
 
         weights = np.array(weights, dtype=float)

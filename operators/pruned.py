@@ -7,6 +7,10 @@ from operators.matrix_free import MatrixFreeKernel
 from semirings.arrays import Array
 from semirings.tropical import FloatTropical
 
+# Costs, in entries of a full scan: of a search for each row and column, and of a stored entry.
+_SEARCH_COST = 64
+_STORED_COST = 1 / 256
+
 
 class PrunedKernel(MatrixFreeKernel):
     """A `MatrixFreeKernel` that returns the same numbers by branch and bound over its columns.
@@ -18,29 +22,34 @@ class PrunedKernel(MatrixFreeKernel):
     `describe()` says "matrix-free" in place of "pruned".
     """
 
+    def describe(self) -> str:
+        return f"pruned {self.shape[0]}x{self.shape[1]}" if self._is_bounded else super().describe()
+
     @property
     def _is_bounded(self) -> bool:
         return isinstance(self.semiring, FloatTropical) and self._gain.bound_program is not None
 
-    @property
-    def _structure(self) -> str:  # type: ignore[override]
-        return "pruned" if self._is_bounded else MatrixFreeKernel._structure
+    def _prunes(self, vectors: int) -> bool:
+        """Whether a search for each vector beats computing every entry once for them all."""
+        rows, columns = self.shape
+        scan = rows * columns * (1 + vectors * _STORED_COST)
+        return scan > vectors * (rows + columns) * _SEARCH_COST > 0 and self._is_bounded
 
     def _apply(self, x: Array) -> Array:
-        if x.ndim == 2 and x.size and self._is_bounded:
+        if x.ndim == 2 and self._prunes(x.shape[1]):
             return np.stack([self._apply(vector) for vector in x.T], axis=1)
         return super()._apply(x)
 
     def _residual(self, y: Array) -> Array:
-        if y.ndim == 2 and y.size and self._is_bounded:
+        if y.ndim == 2 and self._prunes(y.shape[1]):
             return np.stack([self._residual(vector) for vector in y.T], axis=1)
         return super()._residual(y)
 
-    def _best(self, weights: Array) -> Array:
+    def _best(self, weights: Array) -> tuple[Array, Array]:
         from operators.entries.search import branch_and_bound
 
         gain = self._gain
-        if not (self._is_bounded and isinstance(gain, TracedEntry)):
+        if not (self._prunes(1) and isinstance(gain, TracedEntry)):
             return super()._best(weights)
         trees = self._row_set.tree, self._column_set.tree
         return branch_and_bound(gain.scan, gain.bound, *trees, np.asarray(weights, dtype=float))

@@ -1,5 +1,6 @@
 """The operators that the solvers are handed, split into one factor an axis where they can be."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import reduce
@@ -15,7 +16,9 @@ from mfem.grid import Points, as_array
 from mfem.model.problem import Problem
 from mfem.model.sets import Box
 from mfem.spaces import PointSpace
-from operators import KroneckerOperator, LinearOperator
+from operators import KernelOperator, KroneckerOperator, LinearOperator, MongeKernel
+
+_MOST_FACTOR_ENTRIES = 2**24
 
 _Builder = Callable[[Setting], LinearOperator]
 
@@ -72,12 +75,27 @@ def _factored(setting: Setting, moving: _Builder, resting: _Builder) -> LinearOp
     if not axes:
         return moving(setting)
     if setting.boundary != "exit":
-        return KroneckerOperator(*map(moving, axes))
+        return _kronecker(list(map(moving, axes)))
     terms = [[moving(replace(axis, boundary="interior")) for axis in axes]]
     at_rest = list(map(resting, axes))
     for k, axis in enumerate(axes):
         terms.append([*at_rest[:k], moving(replace(axis, boundary="face")), *at_rest[k + 1 :]])
-    return reduce(add, (KroneckerOperator(*factors) for factors in terms))
+    return reduce(add, map(_kronecker, terms))
+
+
+def _kronecker(factors: list[LinearOperator]) -> LinearOperator:
+    return KroneckerOperator(*map(_as_factor, factors))
+
+
+def _as_factor(factor: LinearOperator) -> LinearOperator:
+    """A factor acts on many vectors, so it repays being stored, and searched if it is Monge."""
+    if isinstance(factor, MongeKernel) or math.prod(factor.shape) > _MOST_FACTOR_ENTRIES:
+        return factor
+    matrix = factor.to_dense()
+    try:
+        return MongeKernel(matrix)
+    except ValueError:
+        return KernelOperator(factor.semiring, matrix, copy=False)
 
 
 def _axes(setting: Setting) -> list[Setting] | None:

@@ -10,6 +10,7 @@ import numpy as np
 
 import operators
 from mfem.assembly.contact import contact, is_standard
+from mfem.assembly.quadratics import multiplied_out
 from mfem.assembly.semigroup import advanced_contact, advanced_pair
 from mfem.assembly.setting import Setting
 from mfem.errors import InputError
@@ -99,7 +100,9 @@ def _products(
         x = maximizer(y, center)
         return f(x, y) + g(x, center)
 
-    return advanced_kernel(entry, setting.tests.centers, setting)
+    window = setting.window.bounding_box
+    fastest = multiplied_out(entry, window) if setting.is_quadratic else entry
+    return advanced_kernel(fastest, setting.tests.centers, setting)
 
 
 def _searched(

@@ -1,44 +1,20 @@
 """Linear-quadratic problems, whose semigroup takes quadratic forms to quadratic forms."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Self
 
 import numpy as np
-import sympy as sp
 from numpy.typing import ArrayLike
 
+from mfem.assembly.quadratics import evaluate_form, quadratic_form
 from mfem.errors import InputError
 from mfem.grid import Floats
 from mfem.model.problem import Problem
 from mfem.model.sets import as_points
 
 _MOST_SUBSTEPS = 10**5
-
-
-@lru_cache(maxsize=64)
-def quadratic_form(expression: sp.Expr, symbols: tuple[sp.Symbol, ...]) -> Floats | None:
-    """The symmetric Q with expression = (s, 1).Q (s, 1) / 2, if it is a quadratic in the symbols."""
-    if _degree(expression) > 2:
-        return None
-    form = np.zeros((len(symbols) + 1,) * 2)
-    for powers, coefficient in sp.Poly(expression, *symbols).terms():
-        i, j = np.repeat(np.arange(len(form)), [*powers, 2 - sum(powers)])
-        form[i, j] += float(coefficient)
-    return form + form.T if np.isfinite(form).all() else None
-
-
-def _degree(expression: sp.Expr) -> float:
-    """The degree as written, found without expanding anything."""
-    if expression.is_Symbol or not expression.free_symbols:
-        return float(expression.is_Symbol)
-    if expression.is_Pow and expression.exp.is_Integer and expression.exp > 0:
-        return int(expression.exp) * _degree(expression.base)
-    if expression.is_Add:
-        return max(map(_degree, expression.args))
-    return sum(map(_degree, expression.args)) if expression.is_Mul else math.inf
 
 
 @dataclass(frozen=True)
@@ -104,17 +80,3 @@ def riccati_value(problem: Problem) -> Callable[[ArrayLike, float], Floats] | No
         return problem.sign * evaluate_form(equation.flow(terminal, t), [as_points(points, n)])
 
     return value
-
-
-def evaluate_form(form: Floats, blocks: Sequence[Floats]) -> Floats:
-    """(s, 1).form (s, 1) / 2, where s is the blocks' coordinates. Zero terms cost nothing."""
-    s = [block[..., k] for block in blocks for k in range(block.shape[-1])]
-    weights = np.triu(form) - np.diag(np.diag(form)) / 2
-    total = weights[-1, -1] + 0 * s[0] if not weights[:-1].any() else weights[-1, -1]
-    for i, coordinate in enumerate(s):
-        if weights[i, i]:
-            total = total + weights[i, i] * coordinate**2
-        others = [weights[i, j] * s[j] for j in range(i + 1, len(s)) if weights[i, j]]
-        if others or weights[i, -1]:
-            total = total + coordinate * sum(others, start=weights[i, -1])
-    return total

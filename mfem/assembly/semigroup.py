@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from mfem.assembly.contact import contact, is_standard
-from mfem.assembly.riccati import Riccati, evaluate_form, quadratic_form
+from mfem.assembly.quadratics import evaluate_form
+from mfem.assembly.riccati import Riccati
 from mfem.assembly.setting import Setting
 from mfem.errors import InputError
 from mfem.grid import Floats
-from mfem.model.sets import Box
 from mfem.spaces import LipschitzSpace, QuadraticSpace, Space
 from mfem.spaces.kernels import PairFunction
 
@@ -66,8 +66,8 @@ def _stepped(setting: Setting, space: Space, direction: int) -> PairFunction:
 
 def advanced_form(setting: Setting) -> Floats | None:
     """S^dt w as a quadratic form in (x - center, center, 1), if it is one. `exact` insists."""
-    hamiltonian = setting.has_formula and quadratic_form(setting.hamiltonian, setting.symbols)
-    if hamiltonian is None or hamiltonian is False:
+    hamiltonian = setting.hamiltonian_form
+    if hamiltonian is None:
         obstacle = "needs a linear-quadratic problem, with no bounds on the controls"
     elif not setting.elements.is_plain(QuadraticSpace):
         obstacle = "needs quadratic elements"
@@ -101,8 +101,7 @@ def advanced_contact(setting: Setting) -> PairFunction | None:
         moved = contact(tests, QuadraticSpace(setting.elements.centers, diagonal), domain)
         shift = np.eye(n) + drift.T / diagonal
         return moved and (lambda y, center: moved(y, center @ shift + push / diagonal))
-    is_whole_space = isinstance(domain, Box) and np.isinf([domain.low, domain.high]).all()
-    if not (is_whole_space and tests.is_plain(QuadraticSpace)):
+    if not setting.is_quadratic:
         return None
     assert isinstance(tests, QuadraticSpace)
     total = curvature + np.diag(tests.hessian)

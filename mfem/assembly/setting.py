@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from mfem.assembly import nodes
+from mfem.assembly.quadratics import quadratic_form
 from mfem.assembly.separability import shares
 from mfem.codegen import componentwise
 from mfem.discretization import Discretization
@@ -16,7 +17,7 @@ from mfem.errors import InputError
 from mfem.grid import Floats, Points
 from mfem.model.problem import Problem
 from mfem.model.sets import Ball, Box
-from mfem.spaces import Space
+from mfem.spaces import QuadraticSpace, Space
 from mfem.spaces.kernels import PairFunction
 
 Boundary = Literal["constraint", "exit", "interior", "face"]
@@ -63,6 +64,22 @@ class Setting:
     @property
     def has_formula(self) -> bool:
         return isinstance(self.hamiltonian, sp.Basic)
+
+    @property
+    def hamiltonian_form(self) -> Floats | None:
+        """H as a quadratic form in (x, p, 1), if the problem is linear-quadratic."""
+        return quadratic_form(self.hamiltonian, self.symbols) if self.has_formula else None
+
+    @property
+    def is_quadratic(self) -> bool:
+        """Whether H and both spaces are, on all of R^n, so that every entry is as well."""
+        box = self.domain.bounding_box
+        return (
+            bool(np.isinf([box.low, box.high]).all())
+            and self.boundary == "constraint"
+            and all(space.is_plain(QuadraticSpace) for space in (self.elements, self.tests))
+            and self.hamiltonian_form is not None
+        )
 
     @cached_property
     def nodes(self) -> Points:

@@ -61,7 +61,7 @@ class _Climb:
         self._moves = np.vstack([np.diag(spacing), -np.diag(spacing)])[:, None]
 
     def run(self, x: Floats, from_peaks_only: bool) -> tuple[Floats, Floats]:
-        """The tops and their heights. A runner-up that is only a slope of the best is left alone."""
+        """The tops and their heights. A runner-up that is not itself a peak is dropped."""
         active, steps = np.arange(len(x)), np.ones(len(x))
         with np.errstate(all="ignore"):
             heights = self._objective(x, active)

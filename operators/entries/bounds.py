@@ -7,7 +7,7 @@ it cancels the slope of the coefficients. A bound that comes out as NaN prunes n
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,11 +24,15 @@ class _NoRule(Exception):
 
 @dataclass(frozen=True, eq=False)
 class _Form:
-    """center + sum of slopes[k] t_k, within the radius, as each t_k runs over [-1, 1]."""
+    """center + sum of slopes[k] t_k, within the radius, as each t_k runs over [-1, 1].
+
+    An argument or a constant `is_exact`: it has no rounding error that a sum could magnify.
+    """
 
     center: Any
     slopes: dict[int, Any] = field(default_factory=dict)
     radius: Any = 0
+    is_exact: bool = False
 
     @property
     def spread(self) -> Any:
@@ -43,10 +47,14 @@ class _Form:
         return _Form(self.center + other.center, slopes, self.radius + other.radius)
 
     def __neg__(self) -> "_Form":
-        return _Form(-self.center, {k: -slope for k, slope in self.slopes.items()}, self.radius)
+        return replace(self, center=-self.center, slopes={k: -s for k, s in self.slopes.items()})
 
     def __sub__(self, other: "_Form") -> "_Form":
         return self + -other
+
+    @property
+    def is_constant(self) -> bool:
+        return not self.slopes and isinstance(self.radius, int)
 
     def slope(self, axis: int) -> Any:
         return self.slopes.get(axis, 0)
@@ -54,8 +62,8 @@ class _Form:
     def through(self, value: Any, derivative: Any, error: Any = 0) -> "_Form":
         """The image by a function that is within `error` of a line through (center, value)."""
         slopes = {k: derivative * slope for k, slope in self.slopes.items()}
-        exact = isinstance(self.radius, int)
-        return _Form(value, slopes, error if exact else abs(derivative) * self.radius + error)
+        inherited = 0 if isinstance(self.radius, int) else abs(derivative) * self.radius
+        return _Form(value, slopes, inherited + error)
 
     def scaled(self, factor: Any) -> "_Form":
         return self.through(factor * self.center, factor)
@@ -69,13 +77,14 @@ class _Truth(NamedTuple):
 
 
 def _sum(a: _Form, b: _Form) -> _Form:
-    total = a + b
-    return _Form(total.center, total.slopes, total.radius + abs(a.center) / PRECISION)
+    # Rounding matters when the terms cancel, and then either one tells their size.
+    rounded = [term for term in (a, b) if not term.is_exact]
+    return a + b + _Form(0, radius=abs(rounded[0].center) / PRECISION if rounded else 0)
 
 
 def _product(a: _Form, b: _Form) -> _Form:
     for constant, other in ((a, b), (b, a)):
-        if not constant.slopes and isinstance(constant.radius, int):
+        if constant.is_constant:
             return other.scaled(constant.center)
     return a.through(a.center * b.center, b.center, a.spread * b.spread) + b.through(0, a.center)
 
@@ -108,6 +117,8 @@ def _smooth(
     """The rule of Taylor's formula, given a bound on the second derivative over a range."""
 
     def rule(a: _Form) -> _Form:
+        if a.is_constant:
+            return _Form(function(a.center))
         error = curvature(*a.range) * np.square(a.spread) / 2
         return a.through(function(a.center), derivative(a.center), error)
 
@@ -167,11 +178,10 @@ _RULES: dict[str, Callable[..., Any]] = {
     "subtract": lambda a, b: _sum(a, -b),
     "negative": lambda a: -a,
     "multiply": _product,
-    "divide": lambda a, b: _product(a, _enclose("reciprocal", b)),
-    "reciprocal": _reciprocal,
+    "divide": lambda a, b: _product(a, _reciprocal(b)),
     "square": _square,
     "sqrt": _sqrt,
-    "power": lambda a, b: _exp(_product(_enclose("log", a), b)),
+    "power": lambda a, b: _exp(_product(_log(a), b)),
     "maximum": _maximum,
     "minimum": lambda a, b: -_maximum(-a, -b),
     "absolute": lambda a: _maximum(a, -a),
@@ -199,21 +209,15 @@ _RULES: dict[str, Callable[..., Any]] = {
 }
 
 
-def _enclose(operation: str, *values: Any) -> Any:
-    if operation == "reciprocal" and not values[0].slopes and isinstance(values[0].radius, int):
-        return _Form(1 / values[0].center)
-    if operation not in _RULES:
-        raise _NoRule
-    return _RULES[operation](*values)
-
-
 def _apply(operation: str, *values: Any) -> Any:
     """One step. What does not vary with the column is computed just as the entry computes it."""
     if not any(isinstance(value, _Form | _Truth) for value in values):
         return call_numpy(operation, *values)
+    if operation not in _RULES:
+        raise _NoRule
     conditions = len(values) if operation.startswith("logical") else int(operation == "where")
-    return _enclose(
-        operation, *map(_as_truth, values[:conditions]), *map(_as_form, values[conditions:])
+    return _RULES[operation](
+        *map(_as_truth, values[:conditions]), *map(_as_form, values[conditions:])
     )
 
 
@@ -226,7 +230,7 @@ def _as_truth(value: Any) -> _Truth:
 def _as_form(value: Any) -> _Form:
     if isinstance(value, _Truth):
         return _where(value, _Form(1), _Form(0))
-    return value if isinstance(value, _Form) else _Form(value)
+    return value if isinstance(value, _Form) else _Form(value, is_exact=True)
 
 
 def upper_bound(entry: Program, row_size: int, column_size: int) -> Program | None:
@@ -237,7 +241,7 @@ def upper_bound(entry: Program, row_size: int, column_size: int) -> Program | No
     """
     tape = Tape()
     middle, half, slope = tape.inputs("node", 3 * column_size).reshape(3, -1)
-    column = [_Form(middle[k], {k: half[k]}) for k in range(column_size)]
+    column = [_Form(middle[k], {k: half[k]}, is_exact=True) for k in range(column_size)]
     try:
         value = _as_form(
             entry.run(_apply, tape.lift, row=tape.inputs("row", row_size), column=column)

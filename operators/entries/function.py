@@ -36,7 +36,7 @@ class TracedEntry:
     def scan(self) -> PacketFunction:
         from operators.entries.generation import compile_scan
 
-        return compile_scan(self.program, self.sizes[1])
+        return compile_scan(self.program, *self.sizes)
 
     @cached_property
     def bound(self) -> PacketFunction:

@@ -4,10 +4,13 @@ A packet is a table with one lane for each of up to `LANES` rows: first the best
 the column that gave it, then the rows' coordinates. Loops run across the lanes, so they vectorize.
 
     scan(packet, count, columns, first, last, weights, numbers)
-        raises each best to entry + weight, over the columns from first to last. Returns 0 if an
-        entry was NaN.
-    bound(packet, count, nodes, node, _, _, numbers)
+        raises each best to entry + weight, over the columns from first to last. Returns the flags
+        `VALID`, unless an entry was NaN, and `RAISED`.
+    bound(packet, count, nodes, node, _, scratch, numbers)
         returns 0 if no column under the node can raise any best, else a rank of its promise.
+
+Called with `PREPARE` as its fourth argument, each works out what depends on the rows alone, and
+keeps it for later calls: the scan in further rows of the packet, the bound in its scratch table.
 """
 
 from typing import Any, NamedTuple
@@ -17,10 +20,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from operators.entries.primitives import PACKET_FUNCTION, select
-from operators.entries.tracing import TEMPLATES, Program
+from operators.entries.tracing import CONDITIONS, TEMPLATES, Program
 from semirings.jit import load_source
 
 LANES = 64
+PREPARE = -1
+VALID, RAISED = 1, 2
+
+# What a statement depends on decides the loop that it belongs in.
+_CONSTANT, _COLUMN, _ROW, _BOTH = 0, 1, 2, 3
 
 _MODULE = """\
 import math
@@ -34,31 +42,35 @@ from operators.entries.primitives import PACKET_FUNCTION, maximum, minimum, rank
 
 @numba.cfunc(PACKET_FUNCTION, cache=True, error_model="numpy")
 def function(packet, count, table, first, last, weights, numbers):
+    {once}
+    if first == {prepare}:
+        for lane in range(count):
+            {each_row}
+        return 1
 """
 _SCAN = """\
-    {once}
-    valid = 1
+    valid, raised = 1, 0
     for index in range(first, last):
         weight = weights[index]
         if weight == -inf:
             continue
         {each_column}
         for lane in range(count):
-            {each_row}
-            valid &= {result} == {result}
+            {each_entry}
             value, best = {result} + weight, packet[lane]
+            valid &= {result} == {result}
+            raised |= value > best
             packet[lane] = select(value > best, value, best)
             packet[{lanes} + lane] = select(value > best, float(index), packet[{lanes} + lane])
-    return valid
+    return valid * {valid} + raised * {raised}
 """
 _BOUND = """\
     index = first
-    {once}
     {each_column}
     offset = table[index * {width} + {width} - 1]
     promise = 0
     for lane in range(count):
-        {each_row}
+        {each_entry}
         value, best = {result} + offset, packet[lane]
         promise = max(promise, select(value <= best, 0, rank(value - best)))
     return promise
@@ -66,52 +78,70 @@ _BOUND = """\
 
 
 class PacketFunction(NamedTuple):
-    """Machine code, and the numbers to call it with."""
+    """Machine code, the numbers to call it with, and the rows of the table that it prepares."""
 
     code: Any
     numbers: NDArray[np.float64]
+    height: int
+
+    @property
+    def arguments(self) -> tuple[int, NDArray[np.float64], int]:
+        return self.code.address, self.numbers, self.height
 
 
-def compile_scan(entry: Program, column_size: int) -> PacketFunction:
+def compile_scan(entry: Program, row_size: int, column_size: int) -> PacketFunction:
     """The scan of a traced entry."""
-    return _compile(_SCAN, entry, column_size)
+    return _compile(_SCAN, entry, column_size, "packet", 2 + row_size)
 
 
 def compile_bound(bound: Program, column_size: int) -> PacketFunction:
     """The test of a node, whose row of the table holds middle, half, slope and offset."""
-    return _compile(_BOUND, bound, 3 * column_size + 1)
+    return _compile(_BOUND, bound, 3 * column_size + 1, "weights", 0)
 
 
-def _compile(template: str, program: Program, width: int) -> PacketFunction:
-    names: dict[int, str] = {}
+def _compile(
+    template: str, program: Program, width: int, store: str, height: int
+) -> PacketFunction:
+    texts: dict[int, str] = {}
     loops: dict[int, int] = {}
-    lines: list[list[str]] = [[], [], []]  # by the loop that each statement belongs in
+    lines: list[list[str]] = [[], [], [], []]
+    kept: dict[int, str] = {}
+
+    def read(slot: int, loop: int) -> str:
+        """The value of a step, for a statement in that loop."""
+        operation = program.steps[slot].operation
+        if loops[slot] != _ROW or loop == _ROW or operation == "input":
+            return texts[slot]
+        if slot not in kept:
+            kept[slot] = f"{store}[{(height + len(kept)) * LANES} + lane]"
+            lines[_ROW].append(f"{kept[slot]} = 1.0 * {texts[slot]}")
+        return f"({kept[slot]} != 0)" if operation in CONDITIONS else kept[slot]
+
     for slot, (operation, arguments) in program.steps.items():
         match operation, *arguments:
             case "literal", text:
-                names[slot], loops[slot] = f"({text})", 0
+                texts[slot], loops[slot] = f"({text})", _CONSTANT
                 continue
-            case "number", position:
-                loop, text = 0, f"numbers[{position}]"
             case "input", "row", axis:
-                loop, text = 2, f"packet[{(2 + axis) * LANES} + lane]"
+                texts[slot], loops[slot] = f"packet[{(2 + axis) * LANES} + lane]", _ROW
+                continue
             case "input", _, axis:
-                loop, text = 1, f"table[index * {width} + {axis}]"
+                loop, text = _COLUMN, f"table[index * {width} + {axis}]"
+            case "number", position:
+                loop, text = _CONSTANT, f"numbers[{position}]"
             case _:
-                loop = max(loops[each] for each in arguments)
-                text = TEMPLATES[operation].format(*(names[each] for each in arguments))
-        names[slot], loops[slot] = f"v{len(names)}", loop
-        lines[loop].append(f"{names[slot]} = {text}")
-    once, each_column, each_row = ("; ".join(group) for group in lines)
-    body = template.format(
-        once=once,
-        each_column=each_column,
-        each_row=each_row,
-        result=names[slot],
-        width=width,
-        lanes=LANES,
+                loop = int(np.bitwise_or.reduce([loops[each] for each in arguments]))
+                text = TEMPLATES[operation].format(*(read(each, loop) for each in arguments))
+        texts[slot], loops[slot] = f"v{len(texts)}", loop
+        lines[loop].append(f"{texts[slot]} = {text}")
+    result = read(slot, _BOTH)
+    once, each_column, each_row, each_entry = ("; ".join(group) or "pass" for group in lines)
+    source = (_MODULE + template).format(
+        **{"once": once, "each_column": each_column, "each_row": each_row},
+        **{"each_entry": each_entry, "result": result, "width": width},
+        **{"lanes": LANES, "prepare": PREPARE, "valid": VALID, "raised": RAISED},
     )
-    return PacketFunction(load_source(_MODULE + body).function, program.numbers)
+    return PacketFunction(load_source(source).function, program.numbers, height + len(kept))
 
 
 def compile_opaque_scan(
@@ -123,18 +153,21 @@ def compile_opaque_scan(
     def scan(
         packet: Any, count: int, table: Any, first: int, last: int, weights: Any, numbers: Any
     ) -> int:
-        columns, row = numba.carray(table, (last, column_size)), np.empty(row_size)
-        valid = 1
+        columns, row = numba.carray(table, (max(last, 0), column_size)), np.empty(row_size)
+        valid = VALID
         for lane in range(count):
             for axis in range(row_size):
                 row[axis] = packet[(2 + axis) * LANES + lane]
             for index in range(first, last):
                 column = columns[index]
-                value = sign * (compiled(column, row) if swapped else compiled(row, column))
+                try:
+                    value = sign * (compiled(column, row) if swapped else compiled(row, column))
+                except Exception:
+                    return 0
                 valid &= value == value
                 value, best = value + weights[index], packet[lane]
                 packet[lane] = select(value > best, value, best)
                 packet[LANES + lane] = select(value > best, float(index), packet[LANES + lane])
         return valid
 
-    return PacketFunction(scan, np.empty(0))
+    return PacketFunction(scan, np.empty(0), 2 + row_size)

@@ -8,145 +8,161 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from operators.entries.generation import LANES, PacketFunction
+from operators.entries.generation import LANES, PREPARE, RAISED, VALID, PacketFunction
 from operators.entries.primitives import call
 from operators.entries.tree import Floats, Tree
 from semirings.jit import kernel
 from semirings.threads import parallel_for
 
-Indices = NDArray[np.int64]
+Best = tuple[Floats, NDArray[np.intp]]
+"""Each row's greatest entry + weight, and a column that gives it, or -1 where that is -inf."""
 
 _ENTRIES_PER_CHUNK = 200_000
-_PACKETS_PER_CHUNK = 16
-_DEEPEST = 64
+_PACKETS_PER_CHUNK = 8
+_DEEPEST = 128
+
+# For code that allocates nothing: threads would contend for the shared arrays' reference counts.
+_borrowing = kernel(_nrt=False)
 
 
-def scan_all(scan: PacketFunction, rows: Floats, columns: Floats, weights: Floats) -> Floats:
-    """Each row's greatest entry + weight, and the column that gives it, from every entry."""
-    result = np.empty((2, len(rows)))
-    grain = LANES * (1 + _ENTRIES_PER_CHUNK // (LANES * len(columns)))
-    arguments = rows, columns, weights, scan.code.address, scan.numbers, result
-    parallel_for(_scan_all, len(rows), *arguments, grain=grain)
-    return result
+def scan_all(scan: PacketFunction, rows: Floats, columns: Floats, weights: Floats) -> Best:
+    """The best of all the entries."""
+    best = np.empty(len(rows)), np.empty(len(rows), np.intp)
+    arguments = rows, columns, weights, scan.arguments, *best
+    parallel_for(_scan_all, len(rows), *arguments, grain=_grain(columns))
+    return best
 
 
 def branch_and_bound(
     scan: PacketFunction, bound: PacketFunction, rows: Tree, columns: Tree, weights: Floats
-) -> Floats:
-    """What `scan_all` returns, from the columns that the bound cannot rule out."""
-    result, ordered = np.empty((2, len(rows.points))), weights[columns.order]
-    parallel_for(
-        _branch_and_bound,
-        len(rows.points),
-        *(rows.points, rows.order, columns.points, columns.order, ordered),
-        *(columns.spans, columns.majorants(ordered)),
-        *(scan.code.address, scan.numbers, bound.code.address, bound.numbers, result),
-        grain=LANES * _PACKETS_PER_CHUNK,
-    )
-    return result
+) -> Best:
+    """The same values, from the columns that the bound cannot rule out."""
+    count, ordered = len(rows.points), weights[columns.order]
+    best = np.empty(count), np.empty(count, np.intp)
+    tree = columns.points, ordered, columns.spans, columns.majorants(ordered)
+    arguments = rows.points, rows.order, tree, columns.order, scan.arguments, bound.arguments
+    parallel_for(_search_packets, count, *arguments, *best, grain=LANES * _PACKETS_PER_CHUNK)
+    return best
 
 
 def all_entries(scan: PacketFunction, rows: Floats, columns: Floats) -> Floats:
     """The matrix itself."""
-    result = np.empty((len(rows), len(columns)))
-    grain = LANES * (1 + _ENTRIES_PER_CHUNK // (LANES * len(columns)))
-    arguments = rows, columns, np.zeros(len(columns)), scan.code.address, scan.numbers, result
-    parallel_for(_all_entries, len(rows), *arguments, grain=grain)
-    return result
+    matrix = np.empty((len(rows), len(columns)))
+    arguments = rows, columns, np.zeros(len(columns)), scan.arguments, matrix
+    parallel_for(_all_entries, len(rows), *arguments, grain=_grain(columns))
+    return matrix
 
 
-@kernel
-def _load(packet: Any, rows: Any, first: int, stop: int) -> int:
+def _grain(columns: Floats) -> int:
+    return LANES * (1 + _ENTRIES_PER_CHUNK // (LANES * len(columns)))
+
+
+@_borrowing
+def _load(packet: Any, rows: Any, first: int, stop: int, scan: Any) -> int:
     count = min(LANES, stop - first)
     for lane in range(count):
         packet[0, lane], packet[1, lane] = -np.inf, -1.0
         for axis in range(rows.shape[1]):
             packet[2 + axis, lane] = rows[first + lane, axis]
+    call(scan[0], packet, count, packet, PREPARE, PREPARE, packet, scan[1])
     return count
 
 
-@kernel
-def _check(valid: int) -> None:
-    if not valid:
-        raise ValueError("the entry function gave NaN, or failed: return -inf for an absent entry")
+@_borrowing
+def _scan(scan: Any, packet: Any, count: int, columns: Any, first: int, last: int, x: Any) -> bool:
+    """Scan those columns, and tell whether any raised a row's best."""
+    flags = call(scan[0], packet, count, columns, first, last, x, scan[1])
+    if not flags & VALID:
+        raise ValueError("the entry function gave NaN, or failed, for some row and column")
+    return flags & RAISED != 0
 
 
 @kernel
 def _scan_all(
-    start: int, stop: int, rows: Any, columns: Any, weights: Any, scan: int, numbers: Any, out: Any
+    start: int, stop: int, rows: Any, columns: Any, x: Any, scan: Any, values: Any, winners: Any
 ) -> None:
-    packet = np.empty((2 + rows.shape[1], LANES))
+    packet = np.empty((scan[2], LANES))
     for first in range(start, stop, LANES):
-        count = _load(packet, rows, first, stop)
-        _check(call(scan, packet, count, columns, 0, len(columns), weights, numbers))
+        count = _load(packet, rows, first, stop, scan)
+        _scan(scan, packet, count, columns, np.int64(0), len(columns), x)
         for lane in range(count):
-            out[0, first + lane], out[1, first + lane] = packet[0, lane], packet[1, lane]
+            values[first + lane], winners[first + lane] = packet[0, lane], packet[1, lane]
 
 
 @kernel
 def _all_entries(
-    start: int, stop: int, rows: Any, columns: Any, zeros: Any, scan: int, numbers: Any, out: Any
+    start: int, stop: int, rows: Any, columns: Any, zeros: Any, scan: Any, matrix: Any
 ) -> None:
-    packet = np.empty((2 + rows.shape[1], LANES))
+    packet = np.empty((scan[2], LANES))
     for first in range(start, stop, LANES):
-        count = _load(packet, rows, first, stop)
+        count = _load(packet, rows, first, stop, scan)
         for column in range(len(columns)):
-            _check(call(scan, packet, count, columns, column, column + 1, zeros, numbers))
+            _scan(scan, packet, count, columns, column, column + 1, zeros)
             for lane in range(count):
-                out[first + lane, column], packet[0, lane] = packet[0, lane], -np.inf
+                matrix[first + lane, column], packet[0, lane] = packet[0, lane], -np.inf
 
 
 @kernel
-def _branch_and_bound(
+def _search_packets(
     start: int,
     stop: int,
     rows: Any,
     row_order: Any,
-    columns: Any,
+    tree: Any,
     column_order: Any,
-    weights: Any,
-    spans: Any,
-    nodes: Any,
-    scan: int,
-    numbers: Any,
-    bound: int,
-    bound_numbers: Any,
-    out: Any,
+    scan: Any,
+    bound: Any,
+    values: Any,
+    winners: Any,
 ) -> None:
-    packet = np.empty((2 + rows.shape[1], LANES))
-    pending = np.empty((_DEEPEST, 2), dtype=np.int64)  # a node, and `scans` when it was tested
-    seed = 0
+    packet, scratch = np.empty((scan[2], LANES)), np.empty((bound[2], LANES))
+    pending, seed = np.empty((_DEEPEST, 2), np.int64), np.int64(0)
     for first in range(start, stop, LANES):
-        count = _load(packet, rows, first, stop)
-        # The last packet was nearby, so its winner is a good first value to beat.
-        valid = call(scan, packet, count, columns, seed, seed + 1, weights, numbers)
-        pending[0, 0], pending[0, 1], depth, scans = 0, 0, 1, 0
-        while depth:
-            depth -= 1
-            node = pending[depth, 0]
-            stale = pending[depth, 1] != scans
-            if stale and not call(bound, packet, count, nodes, node, 0, weights, bound_numbers):
-                continue
-            if spans[node, 2] == 0:
-                low, high = spans[node, 0], spans[node, 1]
-                valid &= call(scan, packet, count, columns, low, high, weights, numbers)
-                scans += 1
-                continue
-            later, sooner, least, most = 0, 0, 0, 0
-            for child in (node + 1, spans[node, 2]):
-                if nodes[child, -1] > -np.inf:
-                    promise = call(bound, packet, count, nodes, child, 0, weights, bound_numbers)
-                    if promise > most:
-                        later, sooner, least, most = sooner, child, most, promise
-                    elif promise > least:
-                        later, least = child, promise
-            for child in (later, sooner):
-                if child:
-                    pending[depth, 0], pending[depth, 1] = child, scans
-                    depth += 1
-        _check(valid)
-        seed = max(int(packet[1, count - 1]), 0)
+        count = _load(packet, rows, first, stop, scan)
+        call(bound[0], packet, count, packet, PREPARE, PREPARE, scratch, bound[1])
+        _search(packet, count, scratch, tree, scan, bound, seed, pending)
+        seed = max(int(packet[1, count - 1]), 0)  # the next packet is nearby
         for lane in range(count):
             row, winner = row_order[first + lane], int(packet[1, lane])
-            out[0, row] = packet[0, lane]
-            out[1, row] = column_order[winner] if winner >= 0 else -1
+            values[row] = packet[0, lane]
+            winners[row] = column_order[winner] if winner >= 0 else -1
+
+
+@_borrowing
+def _search(
+    packet: Any, count: int, scratch: Any, tree: Any, scan: Any, bound: Any, seed: int, pending: Any
+) -> None:
+    """Depth first, from the leaf of the column `seed` outward, the more promising child first.
+
+    `pending` is a stack of nodes, each with the number of raises that it was last tested after.
+    """
+    columns, weights, spans, nodes = tree
+    node = depth = raises = np.int64(0)
+    while spans[node, 2]:
+        left, right = node + 1, spans[node, 2]
+        node, other = (left, right) if seed < spans[right, 0] else (right, left)
+        pending[depth, 0], pending[depth, 1] = other, -1
+        depth += 1
+    raises += _scan(scan, packet, count, columns, spans[node, 0], spans[node, 1], weights)
+    while depth:
+        depth -= 1
+        node, is_stale = pending[depth, 0], pending[depth, 1] != raises
+        if is_stale and not _promise(bound, packet, count, nodes, node, scratch):
+            continue
+        left, right = node + 1, spans[node, 2]
+        if not right:
+            raises += _scan(scan, packet, count, columns, spans[node, 0], spans[node, 1], weights)
+            continue
+        first = left, _promise(bound, packet, count, nodes, left, scratch)
+        second = right, _promise(bound, packet, count, nodes, right, scratch)
+        for child, promise in (first, second) if first[1] < second[1] else (second, first):
+            if promise:
+                pending[depth, 0], pending[depth, 1] = child, raises
+                depth += 1
+
+
+@_borrowing
+def _promise(bound: Any, packet: Any, count: int, nodes: Any, node: int, scratch: Any) -> int:
+    if nodes[node, -1] == -np.inf:  # as are all its weights
+        return 0
+    return call(bound[0], packet, count, nodes, node, 0, scratch, bound[1])

@@ -39,6 +39,8 @@ TEMPLATES = {
     **{f"arc{name}": f"math.a{name}({{0}})" for name in ("sin", "cos", "tan")},
     **{f"arc{name}": f"math.a{name}({{0}})" for name in ("sinh", "cosh", "tanh")},
 }
+CONDITIONS = {name for name in TEMPLATES if name.startswith(("less", "greater", "logical"))}
+CONDITIONS |= {"equal", "not_equal"}
 _SYNONYMS = {
     "bitwise_and": "logical_and",
     "bitwise_or": "logical_or",

@@ -12,7 +12,7 @@ from semirings.threads import parallel_for
 
 Floats = NDArray[np.float64]
 
-_FITTED_POINTS = 32
+_FITTED_POINTS = 12
 _NODES_PER_CHUNK = 1024
 
 
