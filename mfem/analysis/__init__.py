@@ -1,0 +1,1 @@
+"""The paper's error analysis, as objects to compute with."""

@@ -1,0 +1,63 @@
+"""The fine sample of a region on which errors are measured and pictures are drawn."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from mfem.grid import Floats, Grid
+from mfem.model.sets import Ball, Box
+from mfem.sampling import spread
+from mfem.solution import Solution
+
+# One more than a power of two holds the middle, and seldom falls in step with a decimal dx.
+_NODES_AN_AXIS = {1: 4097, 2: 129, 3: 25, 4: 11}
+_SCATTERED_POINTS = 8192
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """Points of a region. Where there is a `grid`, they stand for its nodes that are `kept`."""
+
+    points: Floats
+    grid: Grid | None = None
+    kept: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, region: Box | Ball) -> Self:
+        if region.dimension not in _NODES_AN_AXIS:
+            return cls(spread(region, _SCATTERED_POINTS))
+        return cls.on(region, Grid.spanning(region.bounding_box, _NODES_AN_AXIS[region.dimension]))
+
+    @classmethod
+    def section(cls, region: Box | Ball, axes: tuple[int, ...], count: int) -> Self:
+        """A line or a plane along those axes, through the middle of the region."""
+        box = region.bounding_box
+        ticks = [
+            np.linspace(low, high, count) if axis in axes else [(low + high) / 2]
+            for axis, (low, high) in enumerate(zip(box.low, box.high, strict=True))
+        ]
+        return cls.on(region, Grid(ticks))
+
+    @classmethod
+    def on(cls, region: Box | Ball, grid: Grid) -> Self:
+        """The nodes in the region. Those just outside a ball are moved onto its sphere."""
+        nodes = grid.points
+        kept = region.contains(nodes, grid.spacing.max())
+        return cls(region.project(nodes[kept]), grid, kept)
+
+    def values(self, solution: Solution, t: float | None = None) -> Floats:
+        """The solution at the points: axis by axis if they are a whole grid, which is quicker."""
+        d, problem = solution.discretization, solution.problem
+        is_whole = isinstance(problem.region, Box) and self.grid is not None
+        if not is_whole or t == 0 or d.looks_ahead(solution.method):
+            return solution(self.points, t)
+        step = -1 if t is None else round(t / d.dt)
+        return problem.sign * (d.elements.at(self.grid) @ solution.coefficients[step]) + 0.0
+
+    def image(self, values: Floats) -> Floats:
+        """The values laid out on the grid's long axes, with NaN outside the region."""
+        assert self.grid is not None
+        image = np.full(len(self.grid), np.nan)
+        image[self.kept] = values
+        return image.reshape(self.grid.shape).squeeze()
