@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from operators import rules
 from operators.base import LinearOperator
 from operators.composite import Product
+from operators.dense import KernelOperator
 from operators.monge import entries, forms, search
 from operators.monge.forms import Form, Kind
 from semirings import Semiring, complete_max_plus, dense
@@ -113,6 +114,11 @@ class MongeKernel(LinearOperator):
         block = np.empty((self.shape[0], stop - start))
         entries.tabulate(self._form, start, self._sign, block)
         return block
+
+    def _rows(self, start: int, stop: int) -> LinearOperator | None:
+        if not self._is_short:  # a search takes less time than sending its vector
+            return None
+        return KernelOperator(self.semiring, self._table[start:stop], copy=False)
 
     def describe(self) -> str:
         return f"monge {self.shape[0]}x{self.shape[1]}"

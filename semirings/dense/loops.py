@@ -63,19 +63,20 @@ def line_length(typing: Any, pointer: Any) -> Any:
 
 
 @intrinsic
-def copy_line(typing: Any, target: Any, source: Any, sign: Any, forbidden: Any) -> Any:
-    """`target[j] = sign * source[j]` along one line."""
-    real = source.dtype
+def copy_line(typing: Any, target: Any, source: Any, step: Any, sign: Any, forbidden: Any) -> Any:
+    """`target[j] = sign * source[j * step]` along one line. The step None is a quicker 1."""
+    real, contiguous = source.dtype, step == types.none
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        target, source, sign, forbidden = args
+        target, source, stride, sign, forbidden = args
         simd = Vectors(builder, real)
         signs, screen = simd.broadcast(sign), Screen(simd, forbidden)
         for vector in range(TILE.vectors):
-            simd.store(builder.fmul(signs, screen.load(source, vector)), target, vector)
+            value = simd.load(source, vector) if contiguous else simd.gather(source, stride, vector)
+            simd.store(builder.fmul(signs, screen.watch(value)), target, vector)
         return screen.tripped()
 
-    return types.boolean(target, source, real, real), emit
+    return types.boolean(target, source, step, real, real), emit
 
 
 @intrinsic
@@ -93,7 +94,7 @@ def dot_lines(typing: Any, rows: Any, x: Any, lines: Any, sign: Any, forbidden: 
             for vector in range(TILE.vectors):
                 right = simd.load(simd.line(x, loop.index), vector)
                 for row, variable in best:
-                    left = screen.load(simd.line(row, loop.index), vector)
+                    left = screen.watch(simd.load(simd.line(row, loop.index), vector))
                     simd.update(variable, simd.signed_sum(signs, left, right))
         found = [simd.greatest_lane(builder.load(variable)) for _, variable in best]
         result = context.make_tuple(builder, maxima, found), screen.tripped()
@@ -119,7 +120,7 @@ def raise_lines(
             for vector in range(TILE.vectors):
                 best = simd.load(target, vector)
                 for column, x in zip(columns, xs, strict=True):
-                    left = screen.load(simd.line(column, loop.index), vector)
+                    left = screen.watch(simd.load(simd.line(column, loop.index), vector))
                     best = simd.maximum(simd.signed_sum(signs, left, simd.broadcast(x)), best)
                 simd.store(best, target, vector)
         return screen.tripped()

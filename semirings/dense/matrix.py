@@ -10,6 +10,7 @@ from numba import from_dtype, types
 from semirings.dense.loops import (
     copy_line,
     first_entry,
+    is_invalid,
     line_length,
     multiply_tile,
     report,
@@ -137,20 +138,23 @@ def _pack(
     """Copy `sign * matrix` line by line, and tell whether it held NaN or `forbidden`."""
     source, (down, across), (rows, columns) = first_entry(matrix), steps(matrix), matrix.shape
     line, invalid = line_length(source), False
-    contiguous = columns // line if across == 1 else 0
-    for i in range(rows if contiguous else 0):
-        for n in range(contiguous):
-            into = shift(target, i * row_step + n * line_step)
-            invalid |= copy_line(into, shift(source, i * down + n * line), sign, forbidden)
-    for n in range(contiguous, -(-columns // line)):
-        breadth = min(line, columns - n * line)
+    lines, rest = divmod(columns, line)
+    if across == 1:
         for i in range(rows):
-            into, first = shift(target, i * row_step + n * line_step), i * down + n * line * across
-            for j in range(breadth):
-                into[j] = source[first + j * across]
-            for j in range(breadth, line):
-                into[j] = 0
-        for i in range(rows):  # a loop apart: a vector load would stall on the stores just made
-            into = shift(target, i * row_step + n * line_step)
-            invalid |= copy_line(into, into, sign, forbidden)
+            for n in range(lines):
+                into = shift(target, i * row_step + n * line_step)
+                out_of = shift(source, i * down + n * line)
+                invalid |= copy_line(into, out_of, None, sign, forbidden)
+    else:
+        for n in range(lines):
+            for i in range(rows):
+                into = shift(target, i * row_step + n * line_step)
+                out_of = shift(source, i * down + n * line * across)
+                invalid |= copy_line(into, out_of, across, sign, forbidden)
+    for i in range(rows if rest else 0):
+        into = shift(target, i * row_step + lines * line_step)
+        for j in range(line):  # padded with its last entry, as leftovers could be slow subnormals
+            value = source[i * down + min(lines * line + j, columns - 1) * across]
+            invalid |= is_invalid(value, forbidden)
+            into[j] = sign * value
     return invalid

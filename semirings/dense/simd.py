@@ -64,6 +64,13 @@ class Vectors:
     def load(self, pointer: Any, vector: int = 0) -> Any:
         return self.builder.load(self._address(pointer, vector), align=self.bits // 8)
 
+    def gather(self, pointer: Any, step: Any, vector: int) -> Any:
+        value = self.type(ir.Undefined)
+        for lane in range(self.lanes):
+            entry = self.builder.load(self.advance(pointer, step, vector * self.lanes + lane))
+            value = self.builder.insert_element(value, entry, _INT32(lane))
+        return value
+
     def store(self, value: Any, pointer: Any, vector: int = 0) -> None:
         self.builder.store(value, self._address(pointer, vector), align=self.bits // 8)
 
@@ -122,8 +129,8 @@ class Screen:
         mask = ir.VectorType(ir.IntType(1), simd.lanes)
         self.clean = cgutils.alloca_once_value(simd.builder, mask([1] * simd.lanes))
 
-    def load(self, pointer: Any, vector: int) -> Any:
-        builder, value = self.simd.builder, self.simd.load(pointer, vector)
+    def watch(self, value: Any) -> Any:
+        builder = self.simd.builder
         differs = builder.fcmp_ordered("!=", value, self.forbidden)
         builder.store(builder.and_(builder.load(self.clean), differs), self.clean)
         return value

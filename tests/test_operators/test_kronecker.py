@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from operators import KernelOperator, KroneckerOperator, MongeKernel
-from semirings import complete_max_plus, complete_min_plus, max_plus
+from operators.laws import check_laws
+from semirings import complete_max_plus, complete_min_plus, matrix_semiring, max_min, max_plus
 
 S = complete_max_plus
 seeds = st.integers(0, 2**32)
@@ -61,7 +62,7 @@ def test_agrees_with_its_matrix(seed, shapes, semiring):
 @given(seeds, st.lists(st.tuples(sizes, sizes), min_size=1, max_size=3))
 def test_winners_attain_the_result(seed, shapes):
     rng = np.random.default_rng(seed)
-    K = KroneckerOperator(*(monge(rng, shape) for shape in shapes))
+    K = kronecker(rng, shapes, infinite=0)
     matrix, infinite = written_out(K).to_dense(), rng.choice([0, 0.1, 1])
     x = np.minimum(values(rng, (K.shape[1], 2), infinite), 9 if seed % 2 else -np.inf)
     y = values(rng, K.shape[0], infinite)
@@ -94,6 +95,28 @@ def test_rules_agree_with_the_matrices(seed, semiring, infinite):
     np.testing.assert_array_equal(quotient.to_dense(), expected.to_dense())
     assert isinstance(product, KroneckerOperator)
     assert isinstance(quotient, KroneckerOperator) or infinite
+
+
+def test_laws():
+    report = check_laws(kronecker(np.random.default_rng(4), [(2, 3), (3, 2)]), max_examples=15)
+    assert report.ok, report
+
+
+@pytest.mark.parametrize("semiring", [matrix_semiring(S, 2), max_min], ids=str)
+def test_semirings_that_do_not_commute_or_cancel(semiring):
+    def draw(*shape):
+        return rng.integers(1, 9, shape if semiring.commutative else (*shape, 2, 2)).tolist()
+
+    rng = np.random.default_rng(5)
+    A, B = (
+        KroneckerOperator(*(KernelOperator(semiring, draw(*shape)) for shape in shapes))
+        for shapes in ([(2, 2), (2, 3)], [(2, 1), (3, 2)])
+    )
+    a, b, x, y = written_out(A), written_out(B), draw(6), draw(4, 2)
+    assert semiring.equal(A @ x, a @ x).all()
+    assert semiring.equal(A.residual(y), a.residual(y)).all()
+    for ours, expected in [(A, a), (A.T, a.T), (A @ B, a @ b), (A.residual(A), a.residual(a))]:
+        assert semiring.equal(ours.to_dense(), expected.to_dense()).all()
 
 
 def test_a_column_of_zeros_has_the_residual_top_whatever_the_other_factor():

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from operators import KernelOperator, MongeKernel
+from operators.laws import check_laws
 from operators.monge import kernel
 from semirings import complete_max_plus, complete_min_plus, max_plus
 
@@ -70,6 +71,13 @@ def test_distant_and_nearly_equal_maxima_on_many_threads(kind):
     x = 1e-9 * rng.normal(size=(500, 70)) - A.to_dense()[rng.integers(400, size=70)].T
     expected = KernelOperator(complete_max_plus, A.to_dense()) @ x
     np.testing.assert_allclose(A @ x, expected, rtol=1e-14, atol=1e-13)
+
+
+@pytest.mark.parametrize("kind", ["quadratic", "lipschitz", "table", "slope-hessian"])
+def test_laws(kind, monkeypatch):
+    monkeypatch.setattr(kernel, "_LARGEST_TABLE", -1)
+    report = check_laws(make(kind, np.random.default_rng(3), (5, 6)), max_examples=10)
+    assert report.ok, report
 
 
 def test_entries_of_the_plain_kernels():
