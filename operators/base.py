@@ -149,7 +149,7 @@ class LinearOperator(ResiduatedMap):
         return self.semiring.checked(np.concatenate(blocks, axis=1))
 
     def to_sparse(self) -> Any:
-        """The matrix as a `scipy.sparse.csr_array`, less the semiring's zeros; a weight 0.0 stays."""
+        """The matrix as a `scipy.sparse.csr_array` of all entries but the semiring's zero."""
         from operators.sparse import sparse_form
 
         return sparse_form(self).to_sparse()

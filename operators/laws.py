@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from hypothesis.strategies import SearchStrategy
 
 from operators.base import LinearOperator
 from operators.composite import Identity
@@ -17,7 +16,7 @@ from semirings import Semiring
 from semirings.arrays import Array
 from semirings.laws import check_laws, law_tests
 from semirings.laws.drawing import scalar_variable, vector_variable
-from semirings.laws.statements import Claim, Claims, Setting, law, setting_of
+from semirings.laws.statements import Claim, Claims, Setting, Source, law, setting_of
 
 __all__ = ["check_laws", "law_tests"]
 
@@ -25,14 +24,14 @@ _that = Claims.on_arrays
 
 
 @setting_of.register
-def _operator_setting(A: LinearOperator, elements: SearchStrategy | None) -> Setting:
+def _operator_setting(A: LinearOperator, elements: Source) -> Setting:
     S = A.semiring
     y, x = (vector_variable(S, length, elements) for length in A.shape)
     return Setting(S, {"x": x, "z": x, "y": y, "a": scalar_variable(S, elements)}, _extremes(A))
 
 
 @setting_of.register
-def _projector_setting(P: Projector, elements: SearchStrategy | None) -> Setting:
+def _projector_setting(P: Projector, elements: Source) -> Setting:
     B, C = _operators(P)
     x, u = (vector_variable(B.semiring, length, elements) for length in B.shape)
     return Setting(B.semiring, {"x": x, "z": x, "u": u}, _extremes(B) + _extremes(C))

@@ -39,7 +39,7 @@ def _operand(A: LinearOperator, x: Any, axis: int, need: str) -> Array:
 def best_walks(
     A: LinearOperator, source: int, target: int, lengths: range
 ) -> Iterator[tuple[Any, list[int]]]:
-    """For each of the lengths, the weight and the nodes of a best walk; no nodes if there is none."""
+    """For each length, the weight and the nodes of a best walk; no nodes if there is none."""
     weights = A.semiring.eye(A.shape[0], 1, -target)[:, 0]
     choices: list[Array] = []
     for length in lengths:

@@ -85,8 +85,8 @@ class Semiring(ABC):
         """Whether `value` is one element, not an axis of them."""
         return not isinstance(value, self.axis_types)
 
-    def elements(self) -> SearchStrategy[Any] | None:
-        """A Hypothesis strategy for the elements on which the laws are checked."""
+    def elements(self) -> SearchStrategy[Any] | list[Any] | None:
+        """The elements on which the laws are checked: a Hypothesis strategy, or a list."""
         return None
 
     def asarray(self, values: Any) -> Array:

@@ -51,11 +51,7 @@ class Custom(Semiring):
         depth = max(_list_depth(self.zero), _list_depth(self.one))
         return _list_depth(value) <= depth if depth else super().is_element(value)
 
-    def elements(self) -> SearchStrategy[Any] | None:
-        from hypothesis import strategies
-
-        if isinstance(self._samples, Iterable):
-            return strategies.sampled_from(list(self._samples))
+    def elements(self) -> SearchStrategy[Any] | list[Any] | None:
         return self._samples
 
     def array_from(self, values: Any) -> Array:
@@ -83,6 +79,12 @@ class Custom(Semiring):
                 if not any(isinstance(value, Integral) for value in large):
                     return floats
         return values
+
+    def lifted(self, operation: Operation, a: Array, b: Array) -> Array:
+        if self._numeric and isinstance(self.one, int) and object in (a.dtype, b.dtype):
+            # Integers stored as floats, beside an infinity, would round the fractions they meet.
+            a, b = arrays.elementwise(_whole_as_int, a), arrays.elementwise(_whole_as_int, b)
+        return super().lifted(operation, a, b)
 
     def checked(self, result: Array) -> Array:
         return self.pack(result) if result.dtype == object else result
@@ -158,7 +160,7 @@ def custom_semiring(
 ) -> Semiring:
     """A semiring on any Python values, from functions of single elements.
 
-    `elements`, a Hypothesis strategy or a list, is what `check_laws` draws from.
+    `elements`, a Hypothesis strategy or a list, is what `check_laws` tries.
     `left_residual(a, b)` is the greatest x with a ⊗ x ≤ b, and `right_residual(b, a)` the greatest
     with x ⊗ a ≤ b; if `commutative`, either gives the other. A total order needs no `meet`.
     `star(a)` is 1 ⊕ a ⊕ a² ⊕ ..., for when summing it does not settle. `equal` replaces `==`.
@@ -195,6 +197,11 @@ def custom_semiring(
 
 def _swapped(operation: Operation) -> Operation:
     return lambda a, b: operation(b, a)
+
+
+def _whole_as_int(value: Any) -> Any:
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) <= _SAFE_IN_FLOAT
+    return int(value) if is_whole else value
 
 
 def _list_depth(value: Any) -> float:

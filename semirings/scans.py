@@ -11,7 +11,7 @@ from semirings.jit import kernel
 from semirings.threads import parallel_for
 
 _TERMS_PER_CHUNK = 1 << 17
-_CREEP = 4 * np.finfo(np.float64).eps
+_CREEP = 2 * np.finfo(np.float64).eps
 
 
 def dense_argmax(a: Array, x: Array, a_sign: float, sign: float) -> tuple[Array, Array]:
@@ -89,10 +89,9 @@ def propagate(bounds: Array, heads: Array, weights: Array, a_sign: float, x: Arr
         visits[node] += 1
         for arc in range(bounds[node], bounds[node + 1]):
             head, term = heads[arc], a_sign * weights[arc] + x[node]
-            if term > x[head]:
-                # Rounding alone can raise a value at each turn of a circuit of weight zero.
-                matters = term - x[head] >= _CREEP * abs(term) and visits[head] <= size
+            # Rounding alone can raise a value at each turn of a circuit of weight zero.
+            if term > x[head] and term - x[head] >= _CREEP * max(abs(term), abs(weights[arc])):
                 x[head] = term
-                if matters and not queued[head]:
+                if not queued[head] and visits[head] <= size:
                     queue[(first + count) % size], queued[head] = head, True
                     count += 1

@@ -70,8 +70,8 @@ class Semimodule(ABC):
         """u moved up by its rounding error, which is none unless a subclass says so."""
         return u
 
-    def elements(self) -> SearchStrategy[Any] | None:
-        """A Hypothesis strategy for the vectors on which the laws are checked."""
+    def elements(self) -> SearchStrategy[Any] | list[Any] | None:
+        """The vectors on which the laws are checked: a Hypothesis strategy, or a list."""
         return None
 
     def __repr__(self) -> str:

@@ -31,7 +31,7 @@ class Completed(CompleteSemiring):
     def is_element(self, value: Any) -> bool:
         return value is TOP or self.base.is_element(value)
 
-    def elements(self) -> SearchStrategy[Any] | None:
+    def elements(self) -> SearchStrategy[Any] | list[Any] | None:
         return self.base.elements()
 
     def format(self, element: Any, latex: bool = False) -> str:

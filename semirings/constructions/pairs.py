@@ -53,9 +53,9 @@ class Pairs(Semiring):
     def elements(self) -> SearchStrategy[Any]:
         from hypothesis import strategies
 
-        from semirings.laws.drawing import scalars
+        from semirings.laws.drawing import scalar_variable
 
-        return strategies.tuples(*map(scalars, self.factors))
+        return strategies.tuples(*(scalar_variable(factor).strategy for factor in self.factors))
 
     def format(self, element: Any, latex: bool = False) -> str:
         return f"({', '.join(_componentwise('format')(self, element, (latex, latex)))})"

@@ -13,12 +13,11 @@ import hypothesis
 import numpy as np
 from hypothesis import strategies
 from hypothesis.errors import NoSuchExample
-from hypothesis.strategies import SearchStrategy
 
 from semirings.errors import ElementError, MissingOperationError
 from semirings.laws import rounding
 from semirings.laws.report import LawReport, LawResult, show
-from semirings.laws.statements import Claim, Law, laws_of, setting_of
+from semirings.laws.statements import Claim, Law, Source, laws_of, setting_of
 from semirings.ordered import CompleteSemiring
 from semirings.semimodules import CompleteSemimodule
 
@@ -28,17 +27,20 @@ Case = dict[str, Any]
 def check_laws(
     structure: Any,
     *,
-    elements: SearchStrategy[Any] | None = None,
+    elements: Source = None,
     max_examples: int = 200,
     tolerance: float | None = None,
     seed: int = 0,
 ) -> LawReport:
     """Try the laws of the structure's class on zero, one and top, then on drawn values.
 
-    `elements` replaces the structure's own strategy. A case that fails on floats is run again on
-    exact fractions, and that verdict stands. Only where this is impossible (a logarithm, a compiled
-    kernel) is a difference forgiven, up to `tolerance` times the largest number involved. The
-    default is 256 units of the last place, and the report says when it was used.
+    `elements`, a strategy or a list, replaces the structure's own. Up to 16 listed values are tried
+    in every combination.
+
+    A case that fails on floats is run again on exact fractions, and that verdict stands. Only where
+    this is impossible (a logarithm, a compiled kernel) is a difference forgiven, up to `tolerance`
+    times the largest number involved. The default is 256 units of the last place, and the report
+    says when it was used.
     """
     trial = _Trial(structure, elements, tolerance)
     for law in trial.standing():
@@ -96,9 +98,7 @@ def law_tests(structure: Any, **options: Any) -> Callable[[str], None]:
 class _Trial:
     """Judges single cases, and keeps the score."""
 
-    def __init__(
-        self, structure: Any, elements: SearchStrategy[Any] | None, tolerance: float | None
-    ) -> None:
+    def __init__(self, structure: Any, elements: Source, tolerance: float | None) -> None:
         self.structure, self.tolerance = structure, tolerance
         self.setting = setting_of(structure, elements)
         self.subject = getattr(structure, "describe", structure.__repr__)()

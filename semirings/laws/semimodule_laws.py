@@ -3,10 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from hypothesis.strategies import SearchStrategy
-
-from semirings.laws.drawing import joined, scalar_variable
-from semirings.laws.statements import Claim, Claims, Setting, Variable, law, setting_of
+from semirings.laws.drawing import scalar_variable, variable
+from semirings.laws.statements import Claim, Claims, Setting, Source, law, setting_of
 from semirings.semimodules import Semimodule
 
 
@@ -15,10 +13,10 @@ def _that(M: Semimodule) -> Claims:
 
 
 @setting_of.register
-def _setting(M: Semimodule, elements: SearchStrategy | None) -> Setting:
+def _setting(M: Semimodule, elements: Source) -> Setting:
     corners = [M.zero, *([M.top] if hasattr(M, "top") else [])]
-    vector = Variable(joined(M, elements, corners).map(M.vector), corners)
-    scalar = scalar_variable(M.semiring, None)
+    vector = variable(M, elements, corners, M.vector)
+    scalar = scalar_variable(M.semiring)
     return Setting(M.semiring, dict.fromkeys("uvw", vector) | dict.fromkeys("abc", scalar))
 
 

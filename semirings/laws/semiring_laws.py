@@ -4,19 +4,18 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from hypothesis.strategies import SearchStrategy
 
 from semirings.arrays import Array
 from semirings.base import Semiring
 from semirings.laws.drawing import scalar_variable
-from semirings.laws.statements import Claim, Claims, Setting, law, setting_of
+from semirings.laws.statements import Claim, Claims, Setting, Source, law, setting_of
 from semirings.ordered import IdempotentSemiring
 
 _that = Claims.on_scalars
 
 
 @setting_of.register
-def _setting(semiring: Semiring, elements: SearchStrategy | None) -> Setting:
+def _setting(semiring: Semiring, elements: Source) -> Setting:
     return Setting(semiring, dict.fromkeys("abc", scalar_variable(semiring, elements)))
 
 

@@ -26,6 +26,7 @@ class Claim:
 
 
 Statement: TypeAlias = Callable[..., Iterable[Claim]]
+Source: TypeAlias = SearchStrategy[Any] | Iterable[Any] | None
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,7 @@ class Setting:
 
 
 @singledispatch
-def setting_of(structure: Any, elements: SearchStrategy[Any] | None) -> Setting:
+def setting_of(structure: Any, elements: Source) -> Setting:
     """The setting in which to check a structure, with `elements` in place of its own strategy."""
     raise TypeError(
         f"check_laws takes a semiring or a semimodule, not a {type(structure).__name__}; "
