@@ -57,7 +57,7 @@ def _check_exponent(exponent: sp.Expr) -> None:
         raise InputError(f"an exponent is too large: the limit is {limits.EXPONENT}")
 
 
-def _settled(result: sp.Expr) -> sp.Expr:
+def settled(result: sp.Expr) -> sp.Expr:
     """Turn a constant into a double, unless it is a rational multiple of 1, pi or a square root."""
     result = bounded(result)
     if not result.is_number:
@@ -73,11 +73,11 @@ def _settled(result: sp.Expr) -> sp.Expr:
 def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     """Return `base ^ exponent`."""
     if base is sp.E:
-        return _settled(_exp(exponent))
+        return settled(_exp(exponent))
     _check_exponent(exponent)
     if exponent.is_Rational and exponent.q > _FINEST_ROOT:
         exponent = sp.Float(exponent)  # an exact millionth root of an integer is costly
-    return _settled(base**exponent)
+    return settled(base**exponent)
 
 
 def _exp(argument: sp.Expr) -> sp.Expr:
@@ -180,4 +180,4 @@ def call(name: str, arguments: list[sp.Expr]) -> sp.Expr:
     if not fewest <= len(arguments) <= most:
         count = str(fewest) if fewest == most else f"{fewest} to {most}"
         raise InputError(f"{name} takes {count} argument{'s' * (most > 1)}, not {len(arguments)}")
-    return _settled(function(*arguments))
+    return settled(function(*arguments))

@@ -26,10 +26,10 @@ def check_inside(region: Box | Ball, space: Box | Ball, periodic: list[int]) -> 
         fits = not np.delete(outside, periodic).any()
     elif isinstance(region, Ball):
         reach = np.linalg.norm(region.center - space.center) + region.radius
-        fits = reach <= space.radius + slack
+        fits = bool(reach <= space.radius + slack)
     else:
         farthest = np.maximum(abs(box.low - space.center), abs(box.high - space.center))
-        fits = np.linalg.norm(farthest) <= space.radius + slack
+        fits = bool(np.linalg.norm(farthest) <= space.radius + slack)
     if not fits:
         raise InputError(
             f"{region} reaches outside the state space {space}; shrink the region or widen "
@@ -40,22 +40,24 @@ def check_inside(region: Box | Ball, space: Box | Ball, periodic: list[int]) -> 
 def check_finite(problem: "Problem", region: Box | Ball) -> None:
     """Refuse a formula that is NaN or infinite in the region.
 
-    The terminal reward alone may be -inf (+inf for a cost), which forbids ending there.
+    The terminal reward and the exact value may be -inf (+inf for a cost), where a state is barred.
     """
-    symbols = problem.states + problem.controls
+    symbols = (*problem.states, *problem.controls, problem.time)
     x = sample(region, _STATE_SAMPLES)[:, None, :]
     u = control_samples(problem, _CONTROL_SAMPLES)[None, :, :]
     formulas = [("dynamics", each) for each in problem.dynamics]
-    for key, formula in [*formulas, ("running", problem.running), ("terminal", problem.terminal)]:
+    formulas += [("running", problem.running), ("terminal", problem.terminal)]
+    formulas += [] if problem.exact is None else [("exact", problem.exact)]
+    for key, formula in formulas:
         divisors = list(_divisors(formula))
-        values = vectorized([formula, *divisors], symbols)(x, u)
+        values = vectorized([formula, *divisors], symbols)(x, u, [problem.horizon])
         value = values[..., 0]
         bad = ~np.isfinite(value)
-        if key == "terminal":
+        if key in ("terminal", "exact"):
             bad &= value != -problem.sign * np.inf
         if bad.any():
             row, column = np.argwhere(bad)[0]
-            point = dict(zip(symbols, [*x[row, 0], *u[0, column]], strict=True))
+            point = dict(zip(symbols, [*x[row, 0], *u[0, column], problem.horizon], strict=True))
             used = {symbol: point[symbol] for symbol in symbols if formula.has(symbol)}
             fault = "NaN (not defined)" if np.isnan(value[row, column]) else "infinite"
             raise InputError(

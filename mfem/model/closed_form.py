@@ -1,15 +1,6 @@
-"""Maximize a function of the controls in closed form, for the shapes that have one.
+"""Maximize a function of the controls in closed form. The shapes of its terms select a rule."""
 
-The objective is first written as a sum of coefficient * shape, where the shapes (u, u^2, u*v,
-|u|, cos u, ...) hold the controls and the coefficients hold everything else. The set of shapes
-then selects a rule. Nothing is expanded or simplified beyond that, so the result keeps the
-user's own subexpressions, and takes milliseconds.
-"""
-
-import itertools
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 import sympy as sp
@@ -18,26 +9,27 @@ from mfem.model.arithmetic import (
     absolute,
     clip,
     greatest,
-    least,
     number,
     piecewise,
     remainder,
     unevaluated,
 )
 from mfem.model.sets import Ball, Box, FiniteSet
+from mfem.model.terms import (
+    Optimum,
+    Terms,
+    above,
+    at_least,
+    best_of,
+    collected,
+    evaluated,
+    is_positive,
+)
 
-Terms = dict[sp.Expr, sp.Expr]
 Interval = tuple[sp.Expr, sp.Expr]
 
 _MOST_BRANCHES = 64
 _ZERO, _ONE = sp.S.Zero, sp.S.One
-
-
-class Optimum(NamedTuple):
-    """A maximum, and a point where it is reached."""
-
-    value: sp.Expr
-    point: tuple[sp.Expr, ...]
 
 
 class Unbounded(Exception):
@@ -48,7 +40,7 @@ def maximize(
     objective: sp.Expr, controls: Sequence[sp.Symbol], domain: Box | Ball | FiniteSet | None
 ) -> Optimum | None:
     """Return the maximum over `domain` (all of R^m if `None`), or `None` if no rule applies."""
-    terms = _collected(objective, set(controls))
+    terms = collected(objective, set(controls))
     rest = terms.pop(_ONE, _ZERO)
     if isinstance(domain, FiniteSet):
         best = _on_points(terms, controls, domain)
@@ -63,83 +55,12 @@ def maximize(
     return best and Optimum(rest + best.value, best.point)
 
 
-def negated(value: sp.Expr) -> sp.Expr:
-    """Return -value, with the sign moved inside the branches of Max and Piecewise."""
-    if value.is_Add:
-        return sp.Add(*map(negated, value.args))
-    if isinstance(value, sp.Max):
-        return least(*map(negated, value.args))
-    if isinstance(value, sp.Piecewise):
-        return piecewise(*((negated(branch), condition) for branch, condition in value.args))
-    return -value
-
-
-def _collected(node: sp.Expr, controls: set[sp.Symbol]) -> Terms:
-    """Map each shape to its coefficient. The shape 1 has the part with no control."""
-    if controls.isdisjoint(node.free_symbols):
-        return {_ONE: node}
-    if node.is_Add:
-        return _summed(pair for term in node.args for pair in _collected(term, controls).items())
-    if node.is_Mul or (node.is_Pow and node.exp == 2):
-        terms = {_ONE: _ONE}
-        for factor in node.args if node.is_Mul else [node.base] * 2:
-            pairs = itertools.product(terms.items(), _collected(factor, controls).items())
-            terms = _summed((left * right, a * b) for (left, a), (right, b) in pairs)
-        return terms
-    return {node: _ONE}
-
-
-def _summed(pairs: Iterable[tuple[sp.Expr, sp.Expr]]) -> Terms:
-    groups = defaultdict(list)
-    for shape, coefficient in pairs:
-        groups[shape].append(coefficient)
-    sums = {shape: sp.Add(*group) for shape, group in groups.items()}
-    return {shape: total for shape, total in sums.items() if total != 0}
-
-
-def _at(terms: Terms, controls: Sequence[sp.Symbol], point: Sequence[sp.Expr]) -> Optimum:
-    values = dict(zip(controls, point, strict=True))
-    return Optimum(
-        sp.Add(*(c * shape.xreplace(values) for shape, c in terms.items())), tuple(point)
-    )
-
-
-def _at_least(left: sp.Expr, right: sp.Expr) -> sp.Basic:
-    if left.is_number and not right.is_number:
-        return _at_least(-right, -left)
-    if right.is_number and left.could_extract_minus_sign():
-        return unevaluated(sp.Le, -left, -right)
-    return unevaluated(sp.Ge, left, right)
-
-
-def _above(left: sp.Expr, right: sp.Expr) -> sp.Basic:
-    return unevaluated(sp.Gt, left, right)
-
-
-def _is_positive(weight: sp.Expr) -> bool:
-    """Whether a weight is positive everywhere. sympy alone does not see that of 2 + cos x."""
-    if weight.is_positive is not None:
-        return weight.is_positive
-    waves = weight.atoms(sp.sin, sp.cos, sp.tanh)
-    span = weight.xreplace(dict.fromkeys(waves, sp.AccumBounds(-1, 1)))
-    return isinstance(span, sp.AccumBounds) and bool(span.min.is_positive)
-
-
-def _best_of(candidates: Sequence[Optimum]) -> Optimum:
-    if len(candidates) == 1:
-        return candidates[0]
-    values = [candidate.value for candidate in candidates]
-    # The first candidate that no later one beats is a best one.
-    wins = [_at_least(values[i], greatest(*values[i + 1 :])) for i in range(len(values) - 1)]
-    axes = zip(*(candidate.point for candidate in candidates), strict=True)
-    point = [piecewise(*zip(axis, [*wins, sp.true], strict=True)) for axis in axes]
-    return Optimum(greatest(*values), tuple(point))
-
-
 def _on_points(terms: Terms, controls: Sequence[sp.Symbol], domain: FiniteSet) -> Optimum | None:
     if len(domain.points) > _MOST_BRANCHES:
         return None
-    return _best_of([_at(terms, controls, [number(u) for u in point]) for point in domain.points])
+    return best_of(
+        [evaluated(terms, controls, [number(u) for u in point]) for point in domain.points]
+    )
 
 
 def _on_box(terms: Terms, intervals: dict[sp.Symbol, Interval]) -> Optimum | None:
@@ -148,7 +69,8 @@ def _on_box(terms: Terms, intervals: dict[sp.Symbol, Interval]) -> Optimum | Non
     for shape in terms:
         joined = set().union(*(groups[u] for u in shape.free_symbols if u in groups))
         groups.update(dict.fromkeys(joined, joined))
-    value, point = _ZERO, {}
+    value = _ZERO
+    point: dict[sp.Symbol, sp.Expr] = {}
     for members in dict.fromkeys(map(frozenset, groups.values())):
         group = [control for control in intervals if control in members]
         own = {shape: c for shape, c in terms.items() if shape.free_symbols & members}
@@ -165,7 +87,7 @@ def _on_box(terms: Terms, intervals: dict[sp.Symbol, Interval]) -> Optimum | Non
 
 def _on_interval(terms: Terms, u: sp.Symbol, low: sp.Expr, high: sp.Expr) -> Optimum | None:
     if not terms or low == high:
-        return _at(terms, [u], [clip(_ZERO, low, high)])
+        return evaluated(terms, [u], [clip(_ZERO, low, high)])
     if set(terms) <= {sp.cos(u), sp.sin(u)} and float(high - low) >= 2 * np.pi - 1e-12:
         return _heading(terms.get(sp.cos(u), _ZERO), terms.get(sp.sin(u), _ZERO), low, high)
     if not set(terms) <= {u, u**2, sp.Abs(u)}:
@@ -177,7 +99,7 @@ def _on_interval(terms: Terms, u: sp.Symbol, low: sp.Expr, high: sp.Expr) -> Opt
         sides = [(slope - kink, low, min(high, _ZERO)), (slope + kink, max(low, _ZERO), high)]
     parts = [_parabola(b, -curvature, u, start, stop) for b, start, stop in sides if start < stop]
     found = [part for part in parts if part is not None]
-    return _best_of(found) if len(found) == len(parts) else None
+    return best_of(found) if len(found) == len(parts) else None
 
 
 def _heading(a: sp.Expr, b: sp.Expr, low: sp.Expr, high: sp.Expr) -> Optimum:
@@ -192,12 +114,12 @@ def _heading(a: sp.Expr, b: sp.Expr, low: sp.Expr, high: sp.Expr) -> Optimum:
 def _parabola(b: sp.Expr, a: sp.Expr, u: sp.Symbol, low: sp.Expr, high: sp.Expr) -> Optimum | None:
     """Maximize b u - a u^2 over [low, high]."""
     terms = {u: b, u**2: -a}
-    ends = [_at(terms, [u], [end]) for end in (low, high) if end.is_finite]
-    if _is_positive(a):
+    ends = [evaluated(terms, [u], [end]) for end in (low, high) if end.is_finite]
+    if is_positive(a):
         beyond = [
             (
                 end.value,
-                _at_least(2 * a * low, b) if end.point == (low,) else _at_least(b, 2 * a * high),
+                at_least(2 * a * low, b) if end.point == (low,) else at_least(b, 2 * a * high),
             )
             for end in ends
         ]
@@ -214,9 +136,9 @@ def _parabola(b: sp.Expr, a: sp.Expr, u: sp.Symbol, low: sp.Expr, high: sp.Expr)
         value = half * absolute(flip * b) if middle == 0 else greatest(low * b, high * b)
         return Optimum(value, (middle + flip * half * unevaluated(sp.sign, flip * b),))
     if a.is_nonpositive:
-        return _best_of(ends)
-    vertex = piecewise((clip(b / (2 * a), low, high), _above(a, _ZERO)), (low, sp.true))
-    return _best_of([*ends, _at(terms, [u], [vertex])])
+        return best_of(ends)
+    vertex = piecewise((clip(b / (2 * a), low, high), above(a, _ZERO)), (low, sp.true))
+    return best_of([*ends, evaluated(terms, [u], [vertex])])
 
 
 def _quadratic_form(
@@ -251,7 +173,7 @@ def _coupled(
             along = (slope[free] - curvature[0, 1] * end) / curvature[free, free]
             point = [end, clip(along, *intervals[free])]
             points.append(point[::-1] if fixed else point)
-    return _best_of([_at(terms, controls, point) for point in points])
+    return best_of([evaluated(terms, controls, point) for point in points])
 
 
 def _on_ball(terms: Terms, controls: Sequence[sp.Symbol], ball: Ball) -> Optimum | None:
@@ -260,7 +182,7 @@ def _on_ball(terms: Terms, controls: Sequence[sp.Symbol], ball: Ball) -> Optimum
         return None
     slope, curvature = form
     a = curvature[0, 0]
-    if curvature != a * sp.eye(len(controls)) or not (a == 0 or _is_positive(a)):
+    if curvature != a * sp.eye(len(controls)) or not (a == 0 or is_positive(a)):
         return None
     center, radius = sp.Matrix([number(c) for c in ball.center]), number(ball.radius)
     gradient = slope - a * center
@@ -269,13 +191,13 @@ def _on_ball(terms: Terms, controls: Sequence[sp.Symbol], ball: Ball) -> Optimum
     if a == 0:
         gain = radius * norm
         step = (
-            piecewise((radius / norm, _above(square, _ZERO)), (_ZERO, sp.true))
+            piecewise((radius / norm, above(square, _ZERO)), (_ZERO, sp.true))
             if square != 0
             else _ZERO
         )
     else:
-        on_sphere = (radius * norm - a * radius**2 / 2, _at_least(norm, a * radius))
+        on_sphere = (radius * norm - a * radius**2 / 2, at_least(norm, a * radius))
         gain = piecewise(on_sphere, (square / (2 * a), sp.true))
         step = radius / greatest(norm, a * radius)
     point = [c + step * g for c, g in zip(center, gradient, strict=True)]
-    return Optimum(_at(terms, controls, list(center)).value + gain, tuple(point))
+    return Optimum(evaluated(terms, controls, list(center)).value + gain, tuple(point))

@@ -28,7 +28,7 @@ _SEARCH_COUNTS = ("samples", "pieces", "substeps", "rounds")
 def discretization_from_table(table: Mapping[str, Any], problem: Problem) -> Discretization:
     """Build the discretization that a table such as `problem.discretization` describes."""
     with located("discretization"):
-        table = fields.table(table, ("dt", "stiffness", "elements", "tests", "search"))
+        table = fields.table(table, ("dt", "stiffness", "elements", "tests", "search", "grades"))
         _require(table, ("dt", "elements", "tests"), ", or leave the whole table out")
         with located("stiffness"):
             choices = {name: name for name in STIFFNESSES}
@@ -39,7 +39,8 @@ def discretization_from_table(table: Mapping[str, Any], problem: Problem) -> Dis
             tests = _space(table["tests"], problem)
         with located("search"):
             search = _search(table["search"], problem) if "search" in table else None
-        return Discretization(table["dt"], elements, tests, stiffness, search)
+        grades = _whole(table.get("grades", 1))
+        return Discretization(table["dt"], elements, tests, stiffness, search, grades)
 
 
 def _require(table: Mapping[str, Any], keys: Collection[str], otherwise: str = "") -> None:
@@ -108,8 +109,11 @@ def _search(value: Any, problem: Problem) -> ControlSearch:
     table = fields.table(value, (*_SEARCH_COUNTS, "box"))
     if "box" in table:
         table["box"] = _box(table["box"], [u.name for u in problem.controls], "control")
-    whole = {key: int(n) for key, n in table.items() if isinstance(n, float) and n.is_integer()}
-    return ControlSearch(**table | whole)
+    return ControlSearch(**{key: _whole(value) for key, value in table.items()})
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def discretization_to_table(discretization: Discretization) -> dict[str, Any]:
@@ -120,6 +124,8 @@ def discretization_to_table(discretization: Discretization) -> dict[str, Any]:
         "elements": _space_table(discretization.elements),
         "tests": _space_table(discretization.tests),
     }
+    if discretization.grades > 1:
+        table["grades"] = int(discretization.grades)
     if (search := discretization.search) is not None:
         counts = {key: int(getattr(search, key)) for key in _SEARCH_COUNTS}
         table["search"] = counts | (search.box.to_table() if search.box else {})

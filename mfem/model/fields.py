@@ -11,7 +11,7 @@ import sympy as sp
 from mfem import limits
 from mfem.errors import InputError
 from mfem.messages import counted, located, quoted, suggestion
-from mfem.model.arithmetic import number
+from mfem.model.arithmetic import number, settled
 from mfem.model.formula import parse_formula
 from mfem.model.printing import formula_text
 from mfem.model.sets import Ball, Box, FiniteSet
@@ -61,7 +61,7 @@ def table(value: Any, known: Collection[str] | None = None) -> dict[str, Any]:
         raise InputError(f"expected a table{example}, not {quoted(value)}")
     result = {}
     for written, item in value.items():
-        key = written.strip().lower().replace("-", "_").replace(" ", "_")
+        key = str(written).strip().lower().replace("-", "_").replace(" ", "_")
         key = _BRITISH.get(key, key)
         if known is not None and key not in known:
             raise InputError(f"unknown key {quoted(written)}; {suggestion(key, known)}")
@@ -128,7 +128,7 @@ def parameters(value: Any) -> dict[str, sp.Expr]:
     later = {name: f"{name} is used before it is defined; move it up" for name in value}
     for name, item in value.items():
         with located(name):
-            constants[name] = formula(item, constants, later if isinstance(item, str) else None)
+            constants[name] = settled(formula(item, constants, later))
     return constants
 
 

@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
+from typing import TypeVar
 
 import sympy as sp
 
@@ -19,6 +20,8 @@ from mfem.messages import located, quoted, suggestion
 from mfem.model import arithmetic
 from mfem.model.arithmetic import bounded, unevaluated
 from mfem.model.tokens import Token, canonical, tokenize
+
+Item = TypeVar("Item")
 
 CONSTANTS = {"pi": sp.pi, "π": sp.pi, "e": sp.E, "inf": sp.oo, "oo": sp.oo}
 _ALIASES = {"Pi": sp.pi, "PI": sp.pi, "Inf": sp.oo, "infinity": sp.oo, "Infinity": sp.oo}
@@ -225,16 +228,24 @@ class _Parser:
             raise InputError(f"unknown function {quoted(name)}; {suggestion(name, known)}")
         if function == "piecewise":
             return arithmetic.piecewise(*self.listed(self.branch))
-        arguments = self.listed(self.disjunction)
-        if function != "where":
-            return arithmetic.call(function, [_number(each) for each in arguments])
-        if len(arguments) != 3:
-            raise InputError("write where(condition, value if it holds, value if not)")
-        condition, then, otherwise = arguments
-        branches = (_number(then), _condition(condition)), (_number(otherwise), sp.true)
-        return arithmetic.piecewise(*branches)
+        if function == "where":
+            return _where(self.listed(self.disjunction))
+        arguments, doubtful = zip(*self.listed(self.argument), strict=True)
+        if any(doubtful) and len(arguments) > arithmetic.FUNCTIONS[function][1]:
+            raise InputError(
+                f"a comma between digits in {name}(...) is ambiguous; write a decimal point, "
+                "or put a space after the comma"
+            )
+        return arithmetic.call(function, list(arguments))
 
-    def listed(self, item: Callable[[], sp.Basic]) -> list[sp.Basic]:
+    def argument(self) -> tuple[sp.Expr, bool]:
+        """Read an argument, and tell if the comma before it may be a decimal one: log(x + 1,5)."""
+        before, first = self.tokens[self.index - 2], self.token
+        touches = before.position + len(before.text) + 1 == first.position
+        doubtful = touches and before.text.isdigit() and first.kind == "number"
+        return _number(self.disjunction()), doubtful
+
+    def listed(self, item: Callable[[], Item]) -> list[Item]:
         self.expect("(")
         with self.nested():
             items = [item()]
@@ -248,6 +259,14 @@ class _Parser:
         if len(pair) != 2:
             raise InputError("write Piecewise((value, condition), ..., (value, True))")
         return _number(pair[0]), _condition(pair[1])
+
+
+def _where(arguments: list[sp.Basic]) -> sp.Expr:
+    if len(arguments) != 3:
+        raise InputError("write where(condition, value if it holds, value if not)")
+    condition, then, otherwise = arguments
+    branches = (_number(then), _condition(condition)), (_number(otherwise), sp.true)
+    return arithmetic.piecewise(*branches)
 
 
 def _literal(text: str) -> sp.Expr:

@@ -17,6 +17,7 @@ from mfem.model.deadline import within
 from mfem.model.printing import formula_text, latex_text
 from mfem.model.search import FAR, search
 from mfem.model.sets import Ball, Box, Floats, as_points, sample
+from mfem.model.terms import negated
 
 if TYPE_CHECKING:
     from mfem.model.problem import Problem
@@ -75,7 +76,7 @@ class Hamiltonian:
                 f"{cause}, so it is {self._problem.sense}imized numerically over the controls"
             )
         else:
-            self.expression = best.value if sign > 0 else closed_form.negated(best.value)
+            self.expression = best.value if sign > 0 else negated(best.value)
             self.maximizer = best.point
 
     def __call__(self, x: ArrayLike, p: ArrayLike) -> Floats:

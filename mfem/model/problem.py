@@ -2,9 +2,9 @@
 
 import copy
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -13,20 +13,16 @@ from numpy.typing import ArrayLike
 from mfem import limits
 from mfem.codegen import vectorized
 from mfem.errors import InputError
-from mfem.messages import counted, located, quoted
+from mfem.messages import counted, located
 from mfem.model import fields
 from mfem.model.checks import check_finite, check_inside
 from mfem.model.deadline import within
 from mfem.model.hamiltonian import Hamiltonian
+from mfem.model.keys import KEYS, as_written, with_boundary_apart
 from mfem.model.sets import Ball, Box, FiniteSet, Floats, as_points
 from mfem.model.symbols import Symbols
 from mfem.model.toml_text import parse_toml, toml_text
 
-KEYS = (
-    *("name", "sense", "states", "controls", "parameters", "dynamics", "running", "terminal"),
-    *("horizon", "state_space", "boundary", "periodic", "control_set", "region"),
-    *("hamiltonian", "exact", "discretization"),
-)
 _SENSES = {
     stem + ending: stem for stem in ("max", "min") for ending in ("", "imize", "imise", "imum")
 }
@@ -60,14 +56,8 @@ class Problem:
     time: sp.Symbol  # the time to go, in `exact`
 
     def __init__(self, /, **keys: Any) -> None:
-        given = {key: value for key, value in fields.table(keys, KEYS).items() if value is not None}
-        for key in ("states", "dynamics", "horizon"):
-            if key not in given:
-                misplaced = " (keys below a [table] header belong to that table)"
-                has_table = any(isinstance(value, Mapping) for value in given.values())
-                raise InputError(f"the key {key} is missing{misplaced * has_table}")
         try:
-            within(limits.READING_SECONDS, lambda: self._read(_as_written(given)))
+            within(limits.READING_SECONDS, lambda: self._read(as_written(keys)))
         except TimeoutError as error:
             raise InputError(f"the formulas are too intricate to read: {error}") from None
         except RecursionError:
@@ -120,17 +110,9 @@ class Problem:
             with located(key):
                 return None if value is None else fields.domain(value, kinds, axes, noun, constants)
 
-        space, boundary = source.get("state_space"), source.get("boundary")
-        if space is not None:
-            with located("state_space"):
-                space = fields.table(space, ("box", "ball", "boundary"))
-                if "boundary" in space and boundary is not None:
-                    raise InputError("boundary is given twice")
-                boundary = space.pop("boundary", boundary)
+        space = source.get("state_space")
         with located("boundary"):
-            self.boundary = fields.choice(
-                "constraint" if boundary is None else boundary, _BOUNDARIES
-            )
+            self.boundary = fields.choice(source.get("boundary", "constraint"), _BOUNDARIES)
             if self.boundary == "exit" and space is None:
                 raise InputError("there is nothing to exit from; give a state_space")
         self.state_space = read("state_space", space, "state", "box", "ball")
@@ -225,13 +207,10 @@ class Problem:
 
     def replace(self, /, **changes: Any) -> "Problem":
         """Return a problem with some keys changed. `None` removes a key."""
-        source, changes = dict(self._source), fields.table(changes, KEYS)
-        if "state_space" in source and {"state_space", "boundary"} & set(changes):
-            source["state_space"] = fields.table(source["state_space"])
-            source["state_space"].pop("boundary", None)
-            removed = changes.get("state_space", True) is None
-            source["boundary"] = None if removed or _names_boundary(changes) else self.boundary
-        return Problem(**{**source, **changes})
+        changes = with_boundary_apart(fields.table(changes, KEYS))
+        if changes.get("state_space", True) is None:
+            changes.setdefault("boundary", None)
+        return Problem(**self._source | changes)
 
     def to_toml(self) -> str:
         """Write the problem as a file that `from_toml` reads back."""
@@ -244,11 +223,8 @@ class Problem:
 
     def __setattr__(self, name: str, value: Any) -> None:
         if "_frozen" in vars(self):
-            self._refuse_change(name)
+            raise AttributeError(f"a Problem is immutable; use problem.replace({name}=...)")
         super().__setattr__(name, value)
-
-    def _refuse_change(self, name: str) -> NoReturn:
-        raise AttributeError(f"a Problem is immutable; use problem.replace({name}=...)")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Problem.from_toml, (self.to_toml(),)
@@ -268,29 +244,3 @@ class Problem:
 
 def _joined(symbols: Iterable[sp.Symbol]) -> str:
     return ", ".join(symbol.name for symbol in symbols)
-
-
-def _names_boundary(keys: Mapping[str, Any]) -> bool:
-    space = keys.get("state_space")
-    return isinstance(space, Mapping) and "boundary" in fields.table(space)
-
-
-def _as_written(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Turn the keywords into what a file would hold, so that both are read by the same code."""
-    source: dict[str, Any] = {}
-    for key, limit in (("states", limits.STATES), ("controls", limits.CONTROLS)):
-        if key in given:
-            with located(key):
-                source[key] = fields.names(given[key], limit)
-    if not source["states"]:
-        raise InputError("states: there must be at least one")
-    if not isinstance(name := given.get("name", ""), str) or not name.isprintable():
-        raise InputError(f"name: expected one line of text, not {quoted(name)}")
-    parameters = given.get("parameters")
-    taken = [*source["states"], *source.get("controls", [])]
-    taken += map(str, parameters) if isinstance(parameters, Mapping) else []
-    for key, value in given.items():
-        if key not in source:
-            with located(key):
-                source[key] = fields.plain(value, taken)
-    return source

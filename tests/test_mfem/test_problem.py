@@ -123,6 +123,7 @@ def test_files_as_people_type_them(changes):
         ({"boundary": "exit"}, "nothing to exit from"),
         ({"periodic": {"X": [0, 1]}}, "did you mean 'x'"),
         ({"terminal": "log(x)"}, "terminal: the formula is NaN .* at x = -1"),
+        ({"exact": "sqrt(x - t)"}, "exact: the formula is NaN"),
         ({"running": "1/x"}, "running: the formula is infinite at x = 0"),
         ({"running": "1/(x - 0.1234)"}, "infinite where"),
         ({"running": "1/(x - 0.1234)^2"}, "infinite where"),
@@ -218,6 +219,7 @@ def test_replace_gives_a_new_problem_and_the_old_one_cannot_change():
     leaving = load_problem("distance-1d")
     assert leaving.replace(state_space=Box([-2, 2])).boundary == "exit"
     assert leaving.replace(boundary="constraint").boundary == "constraint"
+    assert leaving.replace(state_space=None, region=Box([0, 1])).boundary == "constraint"
     assert leaving.replace(discretization=None).discretization is None
 
 

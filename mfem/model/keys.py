@@ -1,0 +1,59 @@
+"""The keys of a problem, in the one form that files and Python keywords are both read from."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from mfem import limits
+from mfem.errors import InputError
+from mfem.messages import located, quoted
+from mfem.model import fields
+
+KEYS = (
+    *("name", "sense", "states", "controls", "parameters", "dynamics", "running", "terminal"),
+    *("horizon", "state_space", "boundary", "periodic", "control_set", "region"),
+    *("hamiltonian", "exact", "discretization"),
+)
+
+
+def as_written(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Turn keywords into what a file would hold: text, numbers, lists and tables."""
+    given = {
+        key: value
+        for key, value in with_boundary_apart(fields.table(keys, KEYS)).items()
+        if value is not None
+    }
+    for key in ("states", "dynamics", "horizon"):
+        if key not in given:
+            misplaced = " (keys below a [table] header belong to that table)"
+            has_table = any(isinstance(value, Mapping) for value in given.values())
+            raise InputError(f"the key {key} is missing{misplaced * has_table}")
+    source: dict[str, Any] = {}
+    for key, limit in (("states", limits.STATES), ("controls", limits.CONTROLS)):
+        if key in given:
+            with located(key):
+                source[key] = fields.names(given[key], limit)
+    if not source["states"]:
+        raise InputError("states: there must be at least one")
+    if not isinstance(name := given.get("name", ""), str) or not name.isprintable():
+        raise InputError(f"name: expected one line of text, not {quoted(name)}")
+    parameters = given.get("parameters")
+    taken = [*source["states"], *source.get("controls", [])]
+    taken += map(str, parameters) if isinstance(parameters, Mapping) else []
+    for key, value in given.items():
+        if key not in source:
+            with located(key):
+                source[key] = fields.plain(value, taken)
+    return source
+
+
+def with_boundary_apart(keys: dict[str, Any]) -> dict[str, Any]:
+    """Move `boundary` out of `state_space`, where it may also be written."""
+    if not isinstance(keys.get("state_space"), Mapping):
+        return keys
+    with located("state_space"):
+        space = fields.table(keys["state_space"], ("box", "ball", "boundary"))
+        if "boundary" not in space:
+            return keys
+        if keys.get("boundary") is not None:
+            raise InputError("boundary is given twice")
+    return keys | {"boundary": space.pop("boundary"), "state_space": space}
