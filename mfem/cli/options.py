@@ -78,12 +78,10 @@ def writable(_: click.Context, param: click.Parameter, path: str | None) -> str 
 
 def _picture(ctx: click.Context, param: click.Parameter, path: str | None) -> str | None:
     if path is not None:
-        from matplotlib.backend_bases import FigureCanvasBase
+        from mfem.plots.canvas import picture_format
 
-        if Path(path).suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
-            raise InputError(
-                f"--plot: {path} has no known picture format; end it in .png, .svg or .pdf"
-            )
+        with located("--plot"):
+            picture_format(path)
     return writable(ctx, param, path)
 
 

@@ -6,15 +6,9 @@ import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from enum import IntEnum
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 import click
-
-from mfem.files.atomic import atomic_output
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class Status(IntEnum):
@@ -43,12 +37,6 @@ class WarningPrinter(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         warn([record.getMessage()])
-
-
-def save_figure(figure: "Figure", path: str) -> None:
-    """Write a picture, in the format that the end of its name gives."""
-    with atomic_output(path) as file:
-        figure.savefig(file, format=Path(path).suffix[1:].lower())
 
 
 def print_json(report: Any) -> None:

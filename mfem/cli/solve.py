@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from mfem.cli import options
-from mfem.cli.output import Status, print_json, print_table, save_figure
+from mfem.cli.output import Status, print_json, print_table
 from mfem.errors import InputError
 
 if TYPE_CHECKING:
     from mfem.solution import Solution
 
-_ERROR_SAMPLES = 4001
 _LONGEST_TABLE = 2000  # characters; a longer one lists centers that the user gave
 
 
@@ -63,14 +62,16 @@ def solve(
     if plot is not None:
         from mfem.plots import plot_solution
 
-        save_figure(plot_solution(solution), plot)
+        plot_solution(solution, plot)
     if not solution.converged:
         sys.exit(Status.TOLERANCE_MISSED)
 
 
 def _report(solution: "Solution") -> dict[str, Any]:
+    from mfem.analysis.reference import measure_error
     from mfem.model.discretization_table import discretization_to_table
 
+    measured = measure_error(solution)
     return {
         "problem": solution.problem.name,
         "method": solution.method,
@@ -78,21 +79,13 @@ def _report(solution: "Solution") -> dict[str, Any]:
         "tol": solution.tol,
         "converged": solution.converged,
         "error_estimate": solution.error_estimate,
-        "error": _error(solution),
+        "error": measured and measured.largest,
+        "reference": measured and measured.reference,
+        "error_caveat": measured and measured.caveat,
         **solution.statistics,
         "discretization": discretization_to_table(solution.discretization),
         "warnings": solution.warnings,
     }
-
-
-def _error(solution: "Solution") -> float | None:
-    from mfem.sampling import spread
-
-    problem = solution.problem
-    if problem.exact is None:
-        return None
-    points = spread(problem.region, _ERROR_SAMPLES)
-    return abs(solution(points) - problem.exact_values(points)).max()
 
 
 def _print_report(report: dict[str, Any]) -> None:
@@ -107,9 +100,12 @@ def _print_report(report: dict[str, Any]) -> None:
     if report["tol"] is not None:
         verdict = "reached" if report["converged"] else "not reached"
         rows.append(("tolerance", f"{report['tol']:.3g}, {verdict}"))
-    for key in ("error_estimate", "error"):
-        if report[key] is not None:
-            rows.append((key.replace("_", " "), f"{report[key]:.2e}"))
+    if report["error_estimate"] is not None:
+        rows.append(("error estimate", f"{report['error_estimate']:.2e}"))
+    if report["error"] is not None:
+        rows.append(("error", "{error:.2e} against {reference}".format_map(report)))
+    if report["error_caveat"] is not None:
+        rows.append(("", report["error_caveat"]))
     print_table(rows)
     if len(table := toml_text({"discretization": report["discretization"]})) <= _LONGEST_TABLE:
         click.echo(f"\n{table}", nl=False)
