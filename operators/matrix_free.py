@@ -122,10 +122,9 @@ class MatrixFreeKernel(LinearOperator):
         return isinstance(self.semiring, FloatTropical) and min(self.shape) > 0 and x.ndim == 1
 
     def _best(self, weights: Array) -> tuple[Array, Array]:
-        """Each row's greatest gain + weight, and a column that gives it."""
+        """Each row's greatest gain + weight, and the first column that gives it."""
         from operators.entries.search import scan_all
 
-        weights = np.array(weights, dtype=float)
         return scan_all(self._gain.scan, self.rows, self.columns, weights)
 
     def _row_blocks(self) -> Any:

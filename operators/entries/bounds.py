@@ -169,7 +169,7 @@ def _where(condition: _Truth, a: _Form, b: _Form) -> _Form:
     return _Form(
         choose(a.center, b.center, (a.center + b.center) / 2),
         slopes,
-        choose(a.radius, b.radius, (abs(apart.center) + apart.spread) / 2),
+        choose(a.radius, b.radius, (abs(apart.center) + apart.spread + apart.radius) / 2),
     )
 
 

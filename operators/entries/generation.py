@@ -1,13 +1,14 @@
 """Compile an entry, or its bound, into a function of a packet of rows.
 
 A packet is a table with one lane for each of up to `LANES` rows: first the best value so far, then
-the column that gave it, then the rows' coordinates. Loops run across the lanes, so they vectorize.
+the label of its column, then the rows' coordinates. Loops run across the lanes, so they vectorize.
 
     scan(packet, count, columns, first, last, weights, numbers)
-        raises each best to entry + weight, over the columns from first to last. Returns the flags
+        raises each best to entry + weight, over the columns from first to last. `weights` pairs
+        each weight with its column's label, and the least label wins a tie. Returns the flags
         `VALID`, unless an entry was NaN, and `RAISED`.
     bound(packet, count, nodes, node, _, scratch, numbers)
-        returns 0 if no column under the node can raise any best, else a rank of its promise.
+        returns 0 if no column under the node can reach any best, else a rank of its promise.
 
 Called with `PREPARE` as its fourth argument, each works out what depends on the rows alone, and
 keeps it for later calls: the scan in further rows of the packet, the bound in its scratch table.
@@ -51,17 +52,18 @@ def function(packet, count, table, first, last, weights, numbers):
 _SCAN = """\
     valid, raised = 1, 0
     for index in range(first, last):
-        weight = weights[index]
+        weight, label = weights[2 * index], weights[2 * index + 1]
         if weight == -inf:
             continue
         {each_column}
         for lane in range(count):
             {each_entry}
-            value, best = {result} + weight, packet[lane]
+            value, best, winner = {result} + weight, packet[lane], packet[{lanes} + lane]
+            wins = (value > best) | (value == best) & (label < winner)
             valid &= {result} == {result}
             raised |= value > best
             packet[lane] = select(value > best, value, best)
-            packet[{lanes} + lane] = select(value > best, float(index), packet[{lanes} + lane])
+            packet[{lanes} + lane] = select(wins, label, winner)
     return valid * {valid} + raised * {raised}
 """
 _BOUND = """\
@@ -72,7 +74,7 @@ _BOUND = """\
     for lane in range(count):
         {each_entry}
         value, best = {result} + offset, packet[lane]
-        promise = max(promise, select(value <= best, 0, rank(value - best)))
+        promise = max(promise, select((value < best) | (value == -inf), 0, rank(value - best)))
     return promise
 """
 
@@ -165,7 +167,7 @@ def compile_opaque_scan(
                 except Exception:
                     return 0
                 valid &= value == value
-                value, best = value + weights[index], packet[lane]
+                value, best = value + weights[2 * index], packet[lane]
                 packet[lane] = select(value > best, value, best)
                 packet[LANES + lane] = select(value > best, float(index), packet[LANES + lane])
         return valid

@@ -15,7 +15,7 @@ from semirings.jit import kernel
 from semirings.threads import parallel_for
 
 Best = tuple[Floats, NDArray[np.intp]]
-"""Each row's greatest entry + weight, and a column that gives it, or -1 where that is -inf."""
+"""Each row's greatest entry + weight, and the first column that gives it, or -1 where that is -inf."""
 
 _ENTRIES_PER_CHUNK = 200_000
 _PACKETS_PER_CHUNK = 8
@@ -28,7 +28,7 @@ _borrowing = kernel(_nrt=False)
 def scan_all(scan: PacketFunction, rows: Floats, columns: Floats, weights: Floats) -> Best:
     """The best of all the entries."""
     best = np.empty(len(rows)), np.empty(len(rows), np.intp)
-    arguments = rows, columns, weights, scan.arguments, *best
+    arguments = rows, columns, _labeled(weights), scan.arguments, *best
     parallel_for(_scan_all, len(rows), *arguments, grain=_grain(columns))
     return best
 
@@ -39,8 +39,9 @@ def branch_and_bound(
     """The same values, from the columns that the bound cannot rule out."""
     count, ordered = len(rows.points), weights[columns.order]
     best = np.empty(count), np.empty(count, np.intp)
-    tree = columns.points, ordered, columns.spans, columns.majorants(ordered)
-    arguments = rows.points, rows.order, tree, columns.order, scan.arguments, bound.arguments
+    labeled = np.column_stack([ordered, columns.order])
+    tree = columns.points, labeled, columns.spans, columns.majorants(ordered)
+    arguments = rows.points, rows.order, tree, columns.places, scan.arguments, bound.arguments
     parallel_for(_search_packets, count, *arguments, *best, grain=LANES * _PACKETS_PER_CHUNK)
     return best
 
@@ -48,9 +49,13 @@ def branch_and_bound(
 def all_entries(scan: PacketFunction, rows: Floats, columns: Floats) -> Floats:
     """The matrix itself."""
     matrix = np.empty((len(rows), len(columns)))
-    arguments = rows, columns, np.zeros(len(columns)), scan.arguments, matrix
+    arguments = rows, columns, _labeled(np.zeros(len(columns))), scan.arguments, matrix
     parallel_for(_all_entries, len(rows), *arguments, grain=_grain(columns))
     return matrix
+
+
+def _labeled(weights: Floats) -> Floats:
+    return np.column_stack([weights, np.arange(len(weights), dtype=float)])
 
 
 def _grain(columns: Floats) -> int:
@@ -109,7 +114,7 @@ def _search_packets(
     rows: Any,
     row_order: Any,
     tree: Any,
-    column_order: Any,
+    places: Any,
     scan: Any,
     bound: Any,
     values: Any,
@@ -121,11 +126,10 @@ def _search_packets(
         count = _load(packet, rows, first, stop, scan)
         call(bound[0], packet, count, packet, PREPARE, PREPARE, scratch, bound[1])
         _search(packet, count, scratch, tree, scan, bound, seed, pending)
-        seed = max(int(packet[1, count - 1]), 0)  # the next packet is nearby
         for lane in range(count):
-            row, winner = row_order[first + lane], int(packet[1, lane])
-            values[row] = packet[0, lane]
-            winners[row] = column_order[winner] if winner >= 0 else -1
+            row = row_order[first + lane]
+            values[row], winners[row] = packet[0, lane], packet[1, lane]
+        seed = places[int(packet[1, count - 1])]  # the next packet is nearby
 
 
 @_borrowing

@@ -1,5 +1,6 @@
 """A k-d tree over points, and affine majorants of weights on its nodes."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,13 @@ class Tree:
         self.spans = np.zeros((2 * -(-count // leaf) - 1, 3), dtype=np.int64)
         self._boxes = np.empty((len(self.spans), 2 * size))
         _build(self.points, self.order, self.spans, self._boxes, _spacing(points), leaf)
+
+    @cached_property
+    def places(self) -> NDArray[np.intp]:
+        """Where each of the given points went: the inverse of `order`."""
+        places = np.empty_like(self.order)
+        places[self.order] = np.arange(len(places))
+        return places
 
     def majorants(self, weights: Floats) -> Floats:
         """For each node: its box's middle and half-width, then a slope and an offset.
