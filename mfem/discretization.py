@@ -36,26 +36,28 @@ class ControlSearch:
     def __post_init__(self) -> None:
         ranges = {"samples": (2, 4096), "pieces": (1, 64), "substeps": (1, 1024), "rounds": (0, 64)}
         for name, (least, most) in ranges.items():
-            value = getattr(self, name)
-            if not isinstance(value, Integral) or not least <= int(value) <= most:
-                raise InputError(
-                    f"search.{name} must be a whole number from {least} to {most}, not {value!r}"
-                )
+            _check_count(f"search.{name}", getattr(self, name), least, most)
 
 
 @dataclass(frozen=True)
 class Discretization:
-    """A time step, finite elements, test functions, and a way to compute the stiffness."""
+    """A time step, finite elements, test functions, and a way to compute the stiffness.
+
+    `search` matters to the `trajectory` stiffness alone. `grades` matters to the look-ahead scheme
+    alone, which takes the elements that many times, with 1, 4, 16, ... times their Hessian.
+    """
 
     dt: float
     elements: Space
     tests: Space
     stiffness: str = "argmax"
     search: ControlSearch | None = None
+    grades: int = 1
 
     def __post_init__(self) -> None:
         check_positive("dt", self.dt)
         check_choice("stiffness", self.stiffness, STIFFNESSES)
+        _check_count("grades", self.grades, 1, 16)
         for name in ("elements", "tests"):
             if not isinstance(getattr(self, name), Space):
                 raise InputError(f"{name} must be a Space, such as mfem.QuadraticSpace(...)")
@@ -114,6 +116,11 @@ def check_positive(name: str, value: object) -> None:
 def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"unknown {name} {value!r}: choose from {', '.join(choices)}")
+
+
+def _check_count(name: str, value: object, least: int, most: int) -> None:
+    if not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(f"{name} must be a whole number from {least} to {most}, not {value!r}")
 
 
 def _respaced(space: Space, dx: ArrayLike) -> Space:

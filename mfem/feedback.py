@@ -7,20 +7,21 @@ from functools import cached_property
 import numpy as np
 
 from mfem.assembly.trajectory.feasibility import continued
-from mfem.assembly.trajectory.nodal import control_search, grids
-from mfem.assembly.trajectory.searched import envelope
+from mfem.assembly.trajectory.graded import GradedElements
+from mfem.assembly.trajectory.nodal import control_search
 from mfem.discretization import Discretization
 from mfem.grid import Floats, Grid, as_array
 from mfem.model.problem import Problem
 from mfem.model.sets import Box
 from mfem.sampling import bounding_box
-from mfem.trajectories.controls import finer
+from mfem.trajectories.controls import control_values, finer, halved
 from mfem.trajectories.payoff import Payoff, interpolated_payoff, terminal_payoff, zero_payoff
 from mfem.trajectories.plant import EXIT, SLACK, depths
-from mfem.trajectories.search import Searcher
+from mfem.trajectories.search import Legs, Searcher
 
+_KEPT_BYTES = 2**27
 _RUN_INTERVALS = 200
-_GRAZE = 1e-4
+GRAZE = 1e-4
 """A run may cut this share of the state space's size off a constraint and still count."""
 
 
@@ -45,14 +46,30 @@ class Feedback:
         own = discretization if self._looks_ahead else replace(discretization, search=None)
         self.search = control_search(problem, own)
         self.searcher = Searcher(problem, self.search, thorough=True)
-        self._latest = (0, terminal_payoff())
+        self._payoffs: dict[int, Payoff] = {}
+
+    @cached_property
+    def elements(self) -> GradedElements:
+        return GradedElements(self.discretization)
 
     def payoff(self, step: int) -> Payoff:
-        """The value after that many time steps. Only the latest is kept, since they are large."""
-        latest = self._latest
-        if latest[0] != step:
-            latest = self._latest = (step, self._read(step))
-        return latest[1]
+        """The value after that many time steps."""
+        payoff = self._payoffs.get(step)
+        if payoff is None:
+            if sum(each.table.nbytes for each in list(self._payoffs.values())) > _KEPT_BYTES:
+                self._payoffs.clear()
+            payoff = self._payoffs[step] = self._tabulated(step)
+        return payoff
+
+    def read(self, points: Floats, step: int) -> Floats:
+        """The function of that time step itself, without looking ahead."""
+        knots = np.zeros((len(points), 2 * self.search.pieces, len(self.problem.controls)))
+        knots[:] = self._some_control
+        return self.searcher.retrace(points, 0.0, self.payoff(step), knots).values
+
+    @cached_property
+    def _some_control(self) -> Floats:
+        return control_values(self.problem, self.search)[0]
 
     def values(self, points: Floats, time: float) -> Floats:
         step, duration = self._last_step(time)
@@ -66,12 +83,24 @@ class Feedback:
         step, duration = self._last_step(max(time, 1e-3 * self.discretization.dt))
         return self.searcher.legs(points, duration, self.payoff(step)).knots[:, 0].copy()
 
+    def improved(self, points: Floats, duration: float, step: int) -> tuple[Legs, Legs, Legs]:
+        """The scheme's own legs, the same controls integrated finely, and the best finer ones."""
+        payoff = self.payoff(step)
+        own = self.searcher.legs(points, duration, payoff)
+        seeds = halved(own.knots) if self._finer.search.pieces > self.search.pieces else own.knots
+        retraced = self._finer.retrace(points, duration, payoff, seeds)
+        return own, retraced, self._finer.legs(points, duration, payoff, seeds)
+
+    @cached_property
+    def _finer(self) -> Searcher:
+        return Searcher(self.problem, finer(self.problem, self.search))
+
+    def depths(self, points: Floats) -> Floats:
+        return depths(self.searcher.plant.states, points)
+
     def stopped(self, points: Floats) -> np.ndarray:
         """Which points lie on a boundary that ends a trajectory."""
-        plant = self.searcher.plant
-        if plant.boundary != EXIT:
-            return np.zeros(len(points), bool)
-        return depths(plant.states, points) <= SLACK
+        return (self.depths(points) <= SLACK) & (self.searcher.plant.boundary == EXIT)
 
     def run(self, start: Floats, time: float) -> tuple[Floats, Floats, Floats, float]:
         """The times, states, controls and reward of a closed-loop run."""
@@ -80,18 +109,19 @@ class Feedback:
         search = finer(self.problem, self.search)
         substeps = max(search.substeps, math.ceil(_RUN_INTERVALS / (last + 1) / search.pieces))
         search = replace(search, substeps=min(substeps, 1024))
-        planner = Searcher(self.problem, search, thorough=True, hold=True)
+        planner = Searcher(self.problem, search, hold=True)
         stepper = Searcher(self.problem, replace(search, pieces=1, substeps=1, rounds=0))
         nothing = zero_payoff(len(start))
         done = time == 0 or self.stopped(start[None])[0]
         for step in () if done else range(last, -1, -1):
-            knots = planner.legs(states[-1][None], duration, self.payoff(step)).knots[0]
+            seeds = self.improved(states[-1][None], duration, step)[2].knots
+            knots = planner.legs(states[-1][None], duration, self.payoff(step), seeds).knots[0]
             held = _held(knots, search.substeps)
             for control in held:
                 h = duration / len(held)
                 leg = stepper.retrace(states[-1][None], h, nothing, np.tile(control, (1, 2, 1)))
                 done = leg.exited[0]
-                if not done and leg.margins[0] < -_GRAZE:
+                if not done and leg.margins[0] < -GRAZE:
                     reward = -math.inf
                 reward += leg.rewards[0]
                 times.append(times[-1] + min(h, leg.exit_times[0]))
@@ -112,12 +142,12 @@ class Feedback:
         step = max(0, math.ceil(time / dt - 1e-6) - 1)
         return step, time - step * dt
 
-    def _read(self, step: int) -> Payoff:
+    def _tabulated(self, step: int) -> Payoff:
         if step == 0:
             return terminal_payoff()
         if self._looks_ahead:
             margins = None if self._margins is None else self._margins[step]
-            return envelope(*grids(self.discretization), self._coefficients[step], margins)
+            return self.elements.payoff(self._coefficients[step], margins)
         nodes, space = self._sample, self.problem.state_space
         values = self.discretization.elements.at(nodes) @ self._coefficients[step]
         if space is not None:

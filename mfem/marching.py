@@ -79,7 +79,8 @@ def memory_needed(problem: Problem, discretization: Discretization, method: str)
     elements, tests = len(discretization.elements), len(discretization.tests)
     stored = 8.0 * (steps + 1) * elements
     if discretization.looks_ahead(method):
-        return stored + 8.0 * (2 * steps + 2 * n + 4) * tests + 40.0 * max(elements, tests)
+        tables = 8.0 * (2 * steps + 3 * n + 6) * tests
+        return stored * discretization.grades + tables + 32.0 * max(elements, tests)
     return stored + assembly.memory_needed(problem, discretization, method)
 
 

@@ -35,7 +35,7 @@ class Climber(NamedTuple):
     stride: Floats  # the stride, the next trial in strides, and the longest move of this round
     sampled: Floats  # the value of each sample
     summit: Floats  # where the first climb ended
-    cells: NDArray[np.intp]
+    cells: NDArray[np.intp]  # grid cells, then a list of lanes
 
 
 class Found(NamedTuple):
@@ -67,7 +67,7 @@ def climb(
         stride=np.zeros((3, LANES)),
         sampled=np.zeros((count, LANES)),
         summit=np.zeros((width, m, LANES)),
-        cells=np.zeros(LANES, np.intp),
+        cells=np.zeros(2 * LANES, np.intp),
     )
     batch = new_batch(starts.shape[1], m, timing.pieces)
     _climb(first, last, plant, timing, plan, payoff, starts, seeds, found, batch, best)

@@ -22,8 +22,18 @@ def default_samples(problem: Problem) -> int:
 
 
 def finer(problem: Problem, search: ControlSearch) -> ControlSearch:
-    """A search over twice as many pieces, against which this one's error shows."""
-    return replace(search, pieces=min(2 * search.pieces, 64), rounds=min(search.rounds + 2, 64))
+    """A search that goes on from this one's result, over twice as many pieces and other samples."""
+    samples = min(search.samples + 5, 4096) if len(problem.controls) < 3 else 2
+    pieces = 2 * search.pieces if search.pieces <= 32 else search.pieces
+    return replace(search, samples=samples, pieces=pieces, rounds=min(search.rounds + 2, 64))
+
+
+def halved(knots: Floats) -> Floats:
+    """The same controls, of shape (k, knots, m), with each piece cut in two."""
+    first, last = knots[:, 0::2], knots[:, 1::2]
+    middle = (first + last) / 2
+    shape = (len(knots), 2 * knots.shape[1], knots.shape[2])
+    return np.stack([first, middle, middle, last], axis=2).reshape(shape)
 
 
 def sampled_box(problem: Problem, search: ControlSearch) -> Box:

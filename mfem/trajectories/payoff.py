@@ -1,14 +1,16 @@
 """What a trajectory collects at the end of a time step."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mfem.grid import Floats, Grid
+from mfem.spaces import QuadraticSpace
 from mfem.trajectories.integrate import Batch
-from mfem.trajectories.plant import SLACK, Plant, call_formulas, inner
+from mfem.trajectories.plant import LANES, SLACK, Plant, call_formulas, inner
+from semirings.jit import kernel
+from semirings.threads import parallel_for
 
 TERMINAL, ELEMENTS, INTERPOLATED = range(3)
 LOST = -1e3
@@ -41,21 +43,45 @@ def zero_payoff(dimension: int) -> Payoff:
 
 def element_payoff(
     nodes: Grid,
+    elements: QuadraticSpace,
+    sharpness: Floats,
     coefficients: Floats,
-    centers: Sequence[Floats],
-    hessian: Floats,
-    margins: Floats | None,
+    winners: NDArray[np.intp],
+    margins: Floats | None = None,
 ) -> Payoff:
     """One quadratic element for each node. In a cell, the greatest of its corners' elements.
 
-    `centers` has an array of coordinates for each axis.
+    `winners` index `coefficients`, which has the elements once for each factor in `sharpness`.
     """
-    scale = np.sqrt(hessian / 2)
-    table = np.empty((len(nodes), 1 + nodes.dimension))
-    table[:, 0] = coefficients
-    for axis, coordinates in enumerate(centers):
-        np.multiply(coordinates, scale[axis], out=table[:, 1 + axis])
+    assert isinstance(elements.centers, Grid)
+    scale, shape = np.sqrt(elements.hessian / 2), np.array(elements.centers.shape)
+    axes = np.concatenate([axis * s for axis, s in zip(elements.centers.axes, scale, strict=True)])
+    table = np.empty((len(nodes), 2 + nodes.dimension))
+    arguments = (winners, np.require(coefficients, float, "CW"), sharpness, shape, axes, table)
+    parallel_for(_tabulate, len(nodes), *arguments, grain=20000)
     return _on_grid(ELEMENTS, nodes, table, scale, margins)
+
+
+@kernel
+def _tabulate(
+    first: int,
+    last: int,
+    winners: NDArray[np.intp],
+    coefficients: Floats,
+    sharpness: Floats,
+    shape: NDArray[np.intp],
+    axes: Floats,
+    table: Floats,
+) -> None:
+    """A row is an element's coefficient, its sharpness and its scaled center."""
+    for node in range(first, last):
+        rest, end = np.uintp(winners[node]), len(axes)
+        table[node, 0] = coefficients[rest]
+        for axis in range(len(shape) - 1, -1, -1):
+            end -= shape[axis]
+            table[node, 2 + axis] = axes[end + np.intp(rest % np.uintp(shape[axis]))]
+            rest //= np.uintp(shape[axis])
+        table[node, 1] = sharpness[rest]
 
 
 def interpolated_payoff(nodes: Grid, values: Floats, margins: Floats | None = None) -> Payoff:
@@ -80,15 +106,16 @@ def collect(
     ended = payoff.kind == TERMINAL
     if not ended:
         _locate(payoff, state, cells, batch.stage, count)
-        if payoff.kind == ELEMENTS:
-            _envelope(payoff, state, cells, batch.stage, out, count)
-        else:
-            _multilinear(payoff, payoff.table, cells, batch.stage, out[0], count)
         if len(payoff.margins):
             _multilinear(payoff, payoff.margins, cells, batch.stage, out[1], count)
         else:
             for lane in range(count):
                 out[1, lane] = 1.0
+        if payoff.kind == ELEMENTS:
+            _envelope(payoff, state, cells, batch.stage, out[0], count)
+            _extrapolate(payoff, batch, cells, out[0], count)
+        else:
+            _multilinear(payoff, payoff.table, cells, batch.stage, out[0], count)
         for lane in range(count):
             ended |= elapsed[0, lane] < np.inf
     if ended:
@@ -135,18 +162,51 @@ def _envelope(
 ) -> None:
     table, n = payoff.table, len(payoff.shape)
     for lane in range(count):
-        out[0, lane] = -np.inf
+        out[lane] = -np.inf
     for corner in range(1 << n):
         step = _corner_step(payoff.shape, corner)
         for lane in range(count):
-            work[n, lane] = table[np.uintp(cells[lane] + step), 0]
+            work[n, lane] = 0.0
         for axis in range(n):
             scale = payoff.scale[axis]
             for lane in range(count):
-                gap = state[axis, lane] * scale - table[np.uintp(cells[lane] + step), axis + 1]
-                work[n, lane] -= gap * gap
+                gap = state[axis, lane] * scale - table[np.uintp(cells[lane] + step), axis + 2]
+                work[n, lane] += gap * gap
         for lane in range(count):
-            out[0, lane] = max(out[0, lane], work[n, lane])
+            node = np.uintp(cells[lane] + step)
+            out[lane] = max(out[lane], table[node, 0] - table[node, 1] * work[n, lane])
+
+
+@inner
+def _extrapolate(
+    payoff: Payoff, batch: Batch, cells: NDArray[np.intp], out: Floats, count: int
+) -> None:
+    """Beyond the grid, continue the line through the nearest point and the state's mirror image.
+
+    The elements' own fall would dig a pit there, which the next projection would spread inward.
+    """
+    state, offsets, n = batch.state, batch.stage, len(payoff.shape)
+    points, values, lanes = batch.slopes[0], batch.slopes[1], cells[LANES:]
+    outside = 0
+    for lane in range(count):
+        beyond = False
+        for axis in range(n):
+            beyond |= abs(offsets[axis, lane] - 0.5) > 0.51
+        if beyond and batch.margin[0, lane] >= -SLACK and batch.elapsed[0, lane] == np.inf:
+            lanes[outside] = lane
+            outside += 1
+    for mirrored in range(2 if outside else 0):
+        for axis in range(n):
+            low = payoff.low[axis]
+            high = low + (payoff.shape[axis] - 1) * payoff.spacing[axis]
+            for k in range(outside):
+                x = state[axis, lanes[k]]
+                nearest = min(max(x, low), high)
+                points[axis, k] = min(max(nearest + mirrored * (nearest - x), low), high)
+        _locate(payoff, points, cells, offsets, outside)
+        _envelope(payoff, points, cells, offsets, values[mirrored], outside)
+    for k in range(outside):
+        out[lanes[k]] = 2 * values[0, k] - values[1, k]
 
 
 @inner

@@ -130,6 +130,8 @@ import math
 
 import numba
 
+from mfem.trajectories.trigonometry import cos, sin
+
 array = numba.types.CPointer(numba.float64)
 
 
@@ -151,6 +153,7 @@ def _compiled(
             loads.append(f"{array}{row} = {array}[{row * LANES} + lane]")
     outputs = [f"out[{row * LANES} + lane]" for row in range(len(expressions))]
     body = "\n        ".join(loads + assignments(expressions, names, outputs))
+    body = body.replace("math.sin(", "sin(").replace("math.cos(", "cos(")
     return load_source(_TEMPLATE.format(body=body)).formulas.address
 
 

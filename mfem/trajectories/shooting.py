@@ -12,13 +12,14 @@ from mfem.grid import Floats
 from mfem.model.problem import Problem
 from mfem.model.sets import Box
 from mfem.sampling import bounding_box, spread
-from mfem.trajectories.controls import control_values, default_samples, sampled_box
+from mfem.trajectories.controls import control_values, sampled_box
 from mfem.trajectories.payoff import terminal_payoff
 from mfem.trajectories.search import Searcher
 
 _STARTS = 48
 _LEGS = 6
-_FARTHEST = 3.0
+_MAGNITUDES = 5.0 ** np.arange(-4, 7)
+_FARTHEST = 4.0
 """How many of the region's widths beyond it a first grid may reach. Later ones grow if need be."""
 
 
@@ -29,22 +30,34 @@ class Survey:
     rate: float  # the inverse of the shortest time scale
     controls: Box | None  # where to sample, if the control set is unbounded
     reach: Box  # what trajectories from the region can visit
+    relief: float  # how much the value varies over the region
+    rewards: Floats  # that can be had from the first of the points `spread` over the region
 
 
 @lru_cache(maxsize=16)
 def survey(problem: Problem) -> Survey:
     """Measure a problem of rewards."""
-    starts = spread(problem.region, _STARTS)
-    search = ControlSearch(samples=min(5, default_samples(problem)))
-    if len(problem.controls) > 2:
-        search = replace(search, samples=3)
-    rate = _rate(problem, starts, control_values(problem, search))
-    substeps = min(256, max(1, math.ceil(rate * problem.horizon / 2)))
-    allowed = problem.control_set
+    starts, m = spread(problem.region, _STARTS), len(problem.controls)
+    few = ControlSearch(samples=5 if m < 3 else 3 if m < 5 else 2)
+    rate = _rate(problem, starts, control_values(problem, few))
+    substeps = min(128, max(1, math.ceil(rate * problem.horizon)))
+    shots = ControlSearch({1: 65, 2: 13, 3: 5}.get(m, few.samples), substeps=substeps, rounds=6)
+    allowed, box = problem.control_set, None
     if problem.controls and (allowed is None or not allowed.bounding_box.is_bounded):
-        shots = replace(search, substeps=2 * substeps, rounds=12)
-        search = replace(search, box=_useful_controls(problem, starts, shots))
-    return Survey(rate, search.box, _reach(problem, starts, replace(search, substeps=substeps)))
+        box, knots = _useful_controls(problem, starts, shots)
+    else:
+        knots = Searcher(problem, shots).legs(starts, problem.horizon, terminal_payoff()).knots
+    careful = Searcher(problem, replace(few, substeps=max(64, 8 * substeps)))
+    rewards = careful.retrace(starts, problem.horizon, terminal_payoff(), knots).values
+    terminal = _variation(problem.terminal_values(starts))
+    relief = _variation(rewards) or terminal or 1.0
+    reach = _reach(problem, starts, replace(few, substeps=substeps, box=box))
+    return Survey(rate, box, reach, max(relief, terminal), rewards)
+
+
+def _variation(values: Floats) -> float:
+    finite = values[np.isfinite(values)]
+    return float(np.ptp(finite)) if len(finite) else 0.0
 
 
 def _rate(problem: Problem, states: Floats, controls: Floats) -> float:
@@ -59,12 +72,25 @@ def _rate(problem: Problem, states: Floats, controls: Floats) -> float:
     return float(np.quantile(np.abs(np.linalg.eigvals(jacobians)).max(axis=-1), 0.9))
 
 
-def _useful_controls(problem: Problem, starts: Floats, search: ControlSearch) -> Box:
-    """A box around the controls that do best over the horizon, and over a part of it."""
-    searcher = Searcher(problem, search)
-    shots = [searcher.legs(starts, problem.horizon * s, terminal_payoff()) for s in (1, 0.25)]
-    used = np.concatenate([shot.knots.mean(axis=1) for shot in shots])
-    return control_box(problem, used, sampled_box(problem, search))
+def _useful_controls(problem: Problem, starts: Floats, search: ControlSearch) -> tuple[Box, Floats]:
+    """A box around the best of the controls of every magnitude, and the knots of those."""
+    unit, horizon = sampled_box(problem, search), problem.horizon
+    origin = np.zeros(unit.dimension)
+    if problem.control_set is not None:
+        origin = problem.control_set.project(origin)
+    shots = []
+    for size in _MAGNITUDES:
+        box = Box(np.c_[origin - size, origin + size])
+        searcher = Searcher(problem, replace(search, box=box, rounds=0))
+        shots.append(searcher.legs(starts, horizon, terminal_payoff()))
+    values = np.array([shot.values for shot in shots])
+    sizes = values.argmax(axis=0)
+    seeds = np.array([shot.knots for shot in shots])[sizes, np.arange(len(starts))]
+    box = control_box(problem, np.vstack([origin, seeds[:, 0]]), unit)
+    searcher = Searcher(problem, replace(search, box=box, rounds=12))
+    best = searcher.legs(starts, horizon, terminal_payoff(), seeds).knots
+    brief = searcher.legs(starts, horizon / 4, terminal_payoff()).knots
+    return control_box(problem, np.vstack([best, brief]).mean(axis=1), box), best
 
 
 def control_box(problem: Problem, used: Floats, before: Box) -> Box:

@@ -5,7 +5,9 @@ from functools import reduce
 
 import numpy as np
 
-from mfem.assembly.trajectory.separable import axis_problems, shares
+from mfem.assembly.separability import shares
+from mfem.assembly.trajectory.graded import GradedElements
+from mfem.assembly.trajectory.separable import axis_problems
 from mfem.discretization import ControlSearch
 from mfem.grid import Floats, Grid
 from mfem.model.problem import Problem
@@ -21,30 +23,37 @@ _LEAST_STATES = 3
 """With fewer, one search from each node is cheap, and needs no projection of the terminal reward."""
 
 
+def factors(problem: Problem) -> bool:
+    """Whether the stiffness is worth trying to factor."""
+    return (
+        len(problem.states) >= _LEAST_STATES
+        and not problem.terminal.has(np.inf, -np.inf)
+        and axis_problems(problem) is not None
+    )
+
+
 def factored_stiffness(
-    problem: Problem, elements: QuadraticSpace, nodes: Grid, dt: float, search: ControlSearch
+    problem: Problem, elements: GradedElements, dt: float, search: ControlSearch
 ) -> KroneckerOperator | None:
     """S^dt W at the nodes, if it factors and every node has a trajectory that stays on the grid."""
-    parts = axis_problems(problem) if len(problem.states) >= _LEAST_STATES else None
-    if parts is None or problem.terminal.has(np.inf, -np.inf):
+    if not factors(problem) or elements.shape[1] > len(elements.flattest):
         return None
-    assert isinstance(elements.centers, Grid)
-    factors = []
-    for axis, part in enumerate(parts):
-        starts, hessian = nodes.axes[axis], elements.hessian[[axis]]
+    blocks = []
+    for axis, part in enumerate(axis_problems(problem) or ()):
+        starts = elements.nodes.axes[axis]
+        space = QuadraticSpace(Grid([elements.centers.axes[axis]]), elements.flattest.hessian[axis])
         searcher, ends = _axis_searcher(problem, part, search), Grid([starts[[0, -1]]])
         if not part.periodic:
             searcher.plant = confined(searcher.plant, Box(ends.axes))
-        columns = [
-            searcher.values(
-                starts[:, None], dt, element_payoff(ends, np.zeros(2), [center], hessian, None)
-            )
-            for center in elements.centers.axes[axis]
-        ]
+        payoffs = (
+            element_payoff(ends, space, np.ones(1), np.zeros(len(space)), np.full(2, element))
+            for element in range(len(space))
+        )
+        columns = [searcher.values(starts[:, None], dt, payoff) for payoff in payoffs]
         if not np.isfinite(columns).all():
             return None
-        factors.append(KernelOperator(complete_max_plus, np.transpose(columns)))
-    return KroneckerOperator(*factors)
+        blocks.append(KernelOperator(complete_max_plus, np.transpose(columns)))
+    return KroneckerOperator(*blocks)
 
 
 def factored_first_step(

@@ -7,24 +7,17 @@ import numpy as np
 
 from mfem.assembly.trajectory.factored import factored_first_step, factored_stiffness
 from mfem.assembly.trajectory.feasibility import continued, feasibility_margins
+from mfem.assembly.trajectory.graded import GradedElements
 from mfem.assembly.trajectory.searched import SearchedTrajectories
 from mfem.discretization import ControlSearch, Discretization
 from mfem.errors import InputError
 from mfem.grid import Floats, Grid
 from mfem.model.problem import Problem
-from mfem.spaces import QuadraticSpace
 from mfem.trajectories.controls import default_samples
 from mfem.trajectories.payoff import terminal_payoff
 from mfem.trajectories.search import Searcher
 from mfem.trajectories.shooting import survey
 from operators import LinearOperator
-
-
-def grids(discretization: Discretization) -> tuple[QuadraticSpace, Grid]:
-    """The elements and the nodes of a discretization that looks ahead."""
-    elements, nodes = discretization.elements, discretization.tests.centers
-    assert isinstance(elements, QuadraticSpace) and isinstance(nodes, Grid)
-    return elements, nodes
 
 
 def control_search(problem: Problem, discretization: Discretization) -> ControlSearch:
@@ -45,15 +38,17 @@ class NodalSystem:
         discretization: Discretization,
         place: Callable[[LinearOperator], LinearOperator],
     ) -> None:
-        elements, nodes = grids(discretization)
+        self.mass = GradedElements(discretization)
+        nodes = self.mass.nodes
         _check_nodes(problem, nodes)
         dt, search = discretization.dt, control_search(problem, discretization)
         self._problem, self._nodes, self._place = problem, nodes, place
-        self._arguments = (problem, elements, nodes, dt, search)
+        self._arguments = (problem, self.mass, dt, search)
         self.steps = discretization.steps(problem.horizon)
-        self.mass = elements.at(nodes)
         self.margins: Floats | None = None
-        self.initial = np.full(len(elements), -np.inf)  # stands for the terminal reward's formula
+        self.initial = np.full(
+            self.mass.shape[1], -np.inf
+        )  # stands for the terminal reward's formula
         self._factored = factored_stiffness(*self._arguments)
         if self._factored is None:
             searcher = Searcher(problem, search)
@@ -68,7 +63,7 @@ class NodalSystem:
 
     def first_values(self) -> Floats:
         """S^dt of the terminal reward, at the nodes."""
-        problem, _, nodes, dt, search = self._arguments
+        (problem, _, dt, search), nodes = self._arguments, self._nodes
         if self._factored is None:
             return SearchedTrajectories(*self._arguments).advance(terminal_payoff())
         values = factored_first_step(problem, nodes, dt, search)

@@ -9,7 +9,7 @@ from mfem.assembly.trajectory.separable import axis_problems
 from mfem.discretization import ControlSearch, Discretization
 from mfem.grid import Floats, Grid, Points, as_array
 from mfem.model.problem import Problem
-from mfem.spaces import LipschitzSpace, QuadraticSpace, Space
+from mfem.spaces import Space
 from mfem.trajectories.controls import control_values
 from mfem.trajectories.plant import EXIT, SLACK, depths
 from mfem.trajectories.search import Searcher
@@ -25,7 +25,7 @@ def propagated(problem: Problem, discretization: Discretization, nodes: Points) 
     """The operator from coefficients to S^dt of their function, at the nodes."""
     elements, dt = discretization.elements, discretization.dt
     parts = axis_problems(problem) if discretization.search is None else None
-    factors = axis_spaces(elements)
+    factors = elements.factors()
     if parts and factors and isinstance(nodes, Grid):
         blocks = (
             SampledTrajectories(part, factor, axis[:, None], dt, default_search(part, dt))
@@ -44,18 +44,6 @@ def default_search(problem: Problem, dt: float) -> ControlSearch:
     samples = _SAMPLES if scales.controls is None else _UNBOUNDED_SAMPLES
     substeps = int(np.clip(np.ceil(4 * scales.rate * dt), 2, 256))
     return ControlSearch(samples.get(len(problem.controls), 3), 1, substeps, 0, scales.controls)
-
-
-def axis_spaces(space: Space) -> list[Space] | None:
-    """The one-dimensional families whose sums make up the space, if there are such."""
-    if not isinstance(space.centers, Grid):
-        return None
-    axes = [Grid([axis]) for axis in space.centers.axes]
-    if type(space) is QuadraticSpace:
-        return list(map(QuadraticSpace, axes, space.hessian))
-    if type(space) is LipschitzSpace:
-        return list(map(LipschitzSpace, axes, space.slope))
-    return None
 
 
 class SampledTrajectories(LinearOperator):

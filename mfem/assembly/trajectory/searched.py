@@ -1,35 +1,18 @@
 """S^dt W at the nodes of a grid, with the control optimized anew for each function."""
 
+import copy
+
 import numpy as np
 
+from mfem.assembly.trajectory.graded import GradedElements
 from mfem.discretization import ControlSearch
-from mfem.grid import Floats, Grid
+from mfem.grid import Floats
 from mfem.model.problem import Problem
 from mfem.model.sets import Ball
-from mfem.spaces import QuadraticSpace
-from mfem.trajectories.payoff import Payoff, element_payoff
-from mfem.trajectories.plant import SLACK, compile_plant, depths
+from mfem.trajectories.payoff import Payoff
+from mfem.trajectories.plant import SLACK, depths
 from mfem.trajectories.search import Searcher
-from operators import LinearOperator, argmax_product
-from semirings import complete_max_plus
-
-
-def envelope(
-    elements: QuadraticSpace, nodes: Grid, coefficients: Floats, margins: Floats | None
-) -> Payoff:
-    """The function with these coefficients, in the form that trajectories read.
-
-    Each cell is served by the elements that are greatest at its corners. That is exact at the
-    nodes, and leaves out the elements that point tests allow to stick up inside a cell.
-    """
-    assert isinstance(elements.centers, Grid)
-    # Every element centered far enough out ties at an outer node. Just inside, the right one wins.
-    nudges = 1e-3 * nodes.spacing
-    probes = Grid(map(np.clip, nodes.axes, nodes.low + nudges, nodes.high - nudges))
-    winners = argmax_product(elements.at(probes), coefficients)[1]
-    indices = np.unravel_index(np.maximum(winners, 0), elements.centers.shape)
-    centers = [axis[index] for axis, index in zip(elements.centers.axes, indices, strict=True)]
-    return element_payoff(nodes, coefficients[winners], centers, elements.hessian, margins)
+from operators import LinearOperator
 
 
 class SearchedTrajectories(LinearOperator):
@@ -43,25 +26,22 @@ class SearchedTrajectories(LinearOperator):
     def __init__(
         self,
         problem: Problem,
-        elements: QuadraticSpace,
-        nodes: Grid,
+        elements: GradedElements,
         dt: float,
         search: ControlSearch,
         margins: Floats | None = None,
-        rows: range | None = None,
     ) -> None:
-        self._rows_kept = range(len(nodes)) if rows is None else rows
-        super().__init__(complete_max_plus, (len(self._rows_kept), len(elements)))
-        self._problem, self._elements, self._nodes = problem, elements, nodes
-        self._dt, self._search, self._margins = dt, search, margins
+        super().__init__(elements.semiring, elements.shape)
+        self._problem, self._elements, self._margins = problem, elements, margins
+        self._dt, self._search, self._first_row = dt, search, 0
 
     def advance(self, payoff: Payoff) -> Floats:
         """S^dt of any payoff, at the nodes."""
-        starts = self._nodes.points[self._rows_kept.start : self._rows_kept.stop]
+        starts = self._elements.nodes.points[self._first_row :][: self.shape[0]]
         searcher = Searcher(self._problem, self._search)
         if not isinstance(self._problem.state_space, Ball):
             return searcher.values(starts, self._dt, payoff)
-        inside = depths(compile_plant(self._problem).states, starts) >= -SLACK
+        inside = depths(searcher.plant.states, starts) >= -SLACK
         values = np.full(len(starts), -np.inf)
         values[inside] = searcher.values(starts[inside], self._dt, payoff)
         return values
@@ -69,14 +49,15 @@ class SearchedTrajectories(LinearOperator):
     def _apply(self, x: Floats) -> Floats:
         if x.ndim == 2:
             return np.reshape([self._apply(column) for column in x.T], (-1, self.shape[0])).T
-        return self.advance(envelope(self._elements, self._nodes, x, self._margins))
+        return self.advance(self._elements.payoff(x, self._margins))
 
     def _residual(self, y: Floats) -> Floats:
         return self.semiring.matresidual(self.to_dense(), y)
 
     def _rows(self, start: int, stop: int) -> LinearOperator:
-        shared = (self._problem, self._elements, self._nodes, self._dt, self._search, self._margins)
-        return SearchedTrajectories(*shared, self._rows_kept[start:stop])
+        block = copy.copy(self)
+        block.shape, block._first_row = (stop - start, self.shape[1]), self._first_row + start
+        return block
 
     def describe(self) -> str:
         return f"searched trajectories {self.shape[0]}x{self.shape[1]}"

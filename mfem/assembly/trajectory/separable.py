@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
+from mfem.assembly.separability import shares
 from mfem.model.problem import Problem
 from mfem.model.sets import Box
 
@@ -45,23 +46,6 @@ def axis_problems(problem: Problem) -> tuple[Problem, ...] | None:
             )
         )
     return tuple(parts)
-
-
-def shares(expression: sp.Expr, groups: list[set[sp.Symbol]]) -> list[sp.Expr] | None:
-    """The expression as a sum with one term for each group of symbols, if it is written as one."""
-    found = [sp.S.Zero] * len(groups)
-    pending = [expression]
-    while pending:
-        term = pending.pop()
-        owners = [k for k, group in enumerate(groups) if term.free_symbols <= group]
-        factor, rest = term.as_independent(*term.free_symbols, as_Add=False)
-        if owners:
-            found[owners[0]] += term
-        elif isinstance(rest, sp.Add):
-            pending += [factor * each for each in rest.args]
-        else:
-            return None
-    return found
 
 
 def _sides(box: object, axes: list[int]) -> Box | None:

@@ -1,0 +1,145 @@
+"""The parameters of the look-ahead scheme, and how each is chosen from what a solve showed."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from mfem.adaptive.level import Level
+from mfem.adaptive.terrain import Terrain
+from mfem.assembly.trajectory.factored import factors
+from mfem.assembly.trajectory.graded import SHARPENING
+from mfem.discretization import ControlSearch, Discretization
+from mfem.grid import Floats, Grid
+from mfem.model.problem import Problem
+from mfem.model.sets import Box, FiniteSet
+from mfem.spaces import PointSpace, QuadraticSpace
+from mfem.trajectories.controls import default_samples
+from mfem.trajectories.shooting import survey
+
+_FIRST_NODES = {1: 97, 2: 29, 3: 13, 4: 8}
+LEAST_NODES = 5
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Nodes about `spacing` apart on `box`, and centers about as far apart on `centers`."""
+
+    box: Box
+    spacing: Floats
+    hessian: Floats
+    grades: int
+    centers: Box
+    steps: int
+    search: ControlSearch
+
+    @classmethod
+    def first(cls, problem: Problem) -> Self:
+        """A coarse layout over all that can be reached from the region."""
+        scales, n = survey(problem), len(problem.states)
+        box = allowed(problem, widened(scales.reach, 0.1 * widths(scales.reach)))
+        spacing = widths(box) / (_FIRST_NODES.get(n, LEAST_NODES) - 1)
+        steps = int(np.clip(math.ceil(scales.rate * problem.horizon / 1.0), 3 if n < 3 else 2, 200))
+        search = ControlSearch(
+            samples=default_samples(problem),
+            pieces=4 if isinstance(problem.control_set, FiniteSet) else 1,
+            substeps=max(1, min(256, math.ceil(scales.rate * problem.horizon / steps))),
+            box=scales.controls,
+        )
+        grades = min(3, _most_grades(problem))
+        hessian = 48 / 2**grades * scales.relief / widths(problem.region.bounding_box) ** 2
+        return cls(box, spacing, hessian, grades, widened(box, 0.25 * widths(box)), steps, search)
+
+    @property
+    def counts(self) -> Floats:
+        return np.maximum(np.ceil(widths(self.box) / self.spacing - 1e-9) + 1, LEAST_NODES)
+
+    def discretization(self, horizon: float) -> Discretization:
+        gaps = widths(self.box) / (self.counts - 1)
+        centers = np.clip(np.ceil(widths(self.centers) / gaps) + 1, self.counts, 2 * self.counts)
+        return Discretization(
+            dt=horizon / self.steps,
+            elements=QuadraticSpace(Grid.spanning(self.centers, centers), self.hessian),
+            tests=PointSpace(Grid.spanning(self.box, self.counts)),
+            stiffness="trajectory",
+            search=self.search,
+            grades=self.grades,
+        )
+
+    def fitted(
+        self, problem: Problem, level: Level, box: Box, spacing: Floats, noise: float
+    ) -> Self:
+        """Other nodes, with elements that suit what `level` showed, bulges under `noise` aside."""
+        terrain, most = level.terrain, _most_grades(problem)
+        hessian = fitting_hessian(problem, terrain, box, noise)
+        # A kink's bulge shrinks with the spacing, and the Hessian that it needs grows.
+        ridge = 4 * (level.highest_ridge - noise) / (hessian * self.spacing * spacing).mean()
+        grades = 1 + math.ceil(math.log(max(ridge / 1.5, 1), SHARPENING))
+        if most > 1:
+            hessian = _brief(hessian * SHARPENING ** (max(0, grades - most) / 2))
+        inside = box.contains(terrain.far_points)
+        far = terrain.far_points[inside] + terrain.far_slopes[inside] / hessian
+        needed = np.vstack(
+            [
+                terrain.points + terrain.slopes / hessian,
+                widened(box, 0.5 * widths(box)).project(far),
+                *((box.low, box.high) if min(grades, most) > 1 else [(box.low + box.high) / 2]),
+            ]
+        )
+        pad = spacing + 0.03 * widths(box) + 0.2 * terrain.steepest / hessian
+        centers = _rounded(Box(np.c_[needed.min(axis=0) - pad, needed.max(axis=0) + pad]))
+        return replace(
+            self,
+            box=box,
+            spacing=spacing,
+            hessian=hessian,
+            grades=min(grades, most),
+            centers=centers,
+        )
+
+
+def fitting_hessian(problem: Problem, terrain: Terrain, box: Box, noise: float) -> Floats:
+    """Enough for the value's concavity, and to keep the centers X + B(0, L/c) near the nodes."""
+    needs = [
+        terrain.hessian(noise, everywhere=_most_grades(problem) == 1),
+        0.25 * terrain.convexity,
+        terrain.steepest / widths(box),
+        1e-3 * survey(problem).relief / widths(box) ** 2,
+    ]
+    return _brief(np.max(needs, axis=0))
+
+
+def _most_grades(problem: Problem) -> int:
+    return 1 if factors(problem) else {1: 10, 2: 7, 3: 4}.get(len(problem.states), 3)
+
+
+def _brief(numbers: Floats) -> Floats:
+    return np.array([float(f"{number:.3g}") for number in numbers])
+
+
+def widths(box: Box) -> Floats:
+    return box.high - box.low
+
+
+def widened(box: Box, margin: Floats) -> Box:
+    return Box(np.c_[box.low - margin, box.high + margin])
+
+
+def allowed(problem: Problem, box: Box) -> Box:
+    """The part of the box in the state space, with one whole period of each periodic state."""
+    box = _rounded(box)
+    bounds = np.c_[box.low, box.high]
+    if problem.state_space is not None:
+        bounds = problem.state_space.bounding_box.project(bounds.T).T
+    for axis, period in problem.periodic.items():
+        bounds[axis] = period
+    return Box(bounds)
+
+
+def _rounded(box: Box) -> Box:
+    """A slightly larger box whose bounds are short to write."""
+    digits = 2 - np.floor(np.log10(widths(box))).astype(int)
+    units = 10.0**-digits
+    bounds = np.c_[np.floor(box.low / units) * units, np.ceil(box.high / units) * units]
+    return Box([pair.round(d) for pair, d in zip(bounds, digits, strict=True)])
