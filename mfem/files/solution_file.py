@@ -33,7 +33,9 @@ def load_solution(path: StrPath) -> Solution:
         if (method := archive.entry("method", str)) not in SOLVERS:
             raise archive.damaged("its method is unknown")
         steps = discretization.steps(problem.horizon)
-        rows = steps if discretization.looks_ahead(method) else steps + 1
+        rows, grades = steps + 1, 1
+        if discretization.looks_ahead(method):
+            rows, grades = steps, discretization.grades
         tol, estimate = (
             archive.array(name, (), optional=True) for name in ("tol", "error_estimate")
         )
@@ -41,7 +43,7 @@ def load_solution(path: StrPath) -> Solution:
             problem,
             discretization,
             method,
-            coefficients=archive.array("coefficients", (rows, len(discretization.elements))),
+            coefficients=archive.array("coefficients", (rows, grades * len(discretization.elements))),
             margins=archive.array("margins", (steps, len(discretization.tests)), optional=True),
             tol=None if tol is None else float(tol),
             error_estimate=None if estimate is None else float(estimate),
