@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from concurrent.futures import CancelledError
 from functools import reduce
 from itertools import pairwise
@@ -109,7 +110,7 @@ class _RowBlocks(LinearOperator):
     def _on_every_block(self, vectors: Array, residual: bool) -> list[Array]:
         from distributed import KilledWorker
 
-        for _ in range(_ATTEMPTS):
+        for attempt in range(_ATTEMPTS):
             try:
                 self._blocks = self._blocks or self._deal()
                 return self._client.gather(
@@ -117,6 +118,7 @@ class _RowBlocks(LinearOperator):
                 )
             except (CancelledError, KilledWorker, OSError) as error:
                 self._blocks, failure = [], error
+                time.sleep(0.1 * attempt)  # the scheduler may not know of the loss yet
         raise ConnectionError(
             f"the cluster lost its work {_ATTEMPTS} times in a row ({failure!r}); "
             "see the workers' logs, as they may be short of memory"

@@ -109,11 +109,15 @@ class _Sweep:
         tensor, origins = self._arranged(x), np.empty(0, np.intp)
         for axis, (count, length) in self._stages(x):
             tensor, winners = steps[axis](tensor.reshape(count, length).T)
-            flat = winners * math.prod(self.before[axis + 1 :])
-            if origins.size:
-                flat += origins.take(winners + length * np.arange(count), mode="clip")
-            origins = flat
-        origins[winners < 0] = -1
+            unreached, stride = winners < 0, math.prod(self.before[axis + 1 :])
+            if origins.size:  # a winner hands on where it came from along the earlier axes
+                origins = origins.reshape(count, length)
+                origins += stride * np.arange(length)
+                winners += length * np.arange(count)
+                origins = origins.take(winners, mode="clip")
+            else:
+                origins = stride * winners
+        origins[unreached] = -1
         return self._restored(tensor, x), self._restored(origins, x)
 
     def _stages(self, x: Array) -> Iterator[tuple[int, tuple[int, int]]]:

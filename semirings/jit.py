@@ -44,7 +44,7 @@ class _KernelCache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._sources = sorted(map(_file_digest, _source_files(function)))
+        self._sources = sorted(_digest(Path(file).read_bytes()) for file in _source_files(function))
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         key = super()._index_key(signature, codegen)
@@ -72,11 +72,6 @@ def _source_files(function: Callable[..., Any]) -> set[str]:
                 if numba.extending.is_jitted(value) or isinstance(value, _Intrinsic)
             ]
     return files
-
-
-@cache
-def _file_digest(path: str) -> str:
-    return _digest(Path(path).read_bytes())
 
 
 def _digest(content: bytes) -> str:

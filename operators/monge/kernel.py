@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from operators import rules
-from operators.base import LinearOperator
+from operators.base import LinearOperator, as_columns, like
 from operators.composite import Product
 from operators.dense import KernelOperator
 from operators.monge import entries, forms, search
@@ -20,7 +20,7 @@ from semirings.tropical import FloatTropical
 
 # While there are fewer entries than this for each row and column, the dense product, which is
 # vectorized and never mispredicts a branch, beats the search.
-_BREAK_EVEN = {Kind.QUADRATIC: 40, Kind.LIPSCHITZ: 40, Kind.MASS: 160, Kind.TABLE: 160}
+_BREAK_EVEN = {Kind.QUADRATIC: 64, Kind.LIPSCHITZ: 80, Kind.MASS: 192, Kind.TABLE: 192}
 _LARGEST_TABLE = 2**20
 _STEPS_PER_TASK = 2**14
 
@@ -139,13 +139,13 @@ def _sign_of(semiring: Semiring) -> float:
 
 
 def _search(form: Form, x: Array, sign: float, with_winners: bool) -> tuple[Array, Array]:
-    vectors = np.require(np.atleast_2d(x.T), np.float64, "CAW")
+    vectors = np.require(as_columns(x).T, np.float64, "CAW")
     rows, count = len(form.rows), len(vectors)
     maxima = np.empty((rows, count))
     winners = np.empty((rows if with_winners else 0, count), np.intp)
     grain = search.BATCH * (1 + _STEPS_PER_TASK // (search.BATCH * (1 + rows + len(x))))
     parallel_for(search.maximize, count, form, vectors, sign, maxima, winners, grain=grain)
-    return (maxima, winners) if x.ndim == 2 else (maxima[:, 0], winners[:, 0])
+    return like(x, maxima), like(x, winners)
 
 
 @rules.compose.register(MongeKernel, MongeKernel)

@@ -3,6 +3,8 @@
 In a Monge matrix the best column moves right as the row moves down. Each search looks only at
 the first `count` columns of `live`, whose values are finite, and writes each row's first best
 column to `best`. It may overwrite `live` and `scratch`.
+
+Column numbers are unsigned, which spares numba's test for a negative index at every access.
 """
 
 import numpy as np
@@ -14,7 +16,6 @@ from semirings.jit import kernel
 BATCH = 8  # vectors whose results are written together, a cache line to a row
 
 
-@kernel
 def maximize(
     start: int,
     stop: int,
@@ -28,18 +29,34 @@ def maximize(
 
     Unless it is empty, `winners` gets that j, or -1 where every term is -inf.
     """
-    rows, columns = len(form.rows), len(form.columns)
-    batch = min(BATCH, stop - start)
+    rows, columns, batch = len(form.rows), len(form.columns), min(BATCH, stop - start)
+    # Allocated here, since numpy asks for huge pages and numba does not.
     values, scratch = np.empty(columns), np.empty(max(rows, columns) + 1)
-    live = np.empty(columns + 2 * rows + 64, np.intp)
+    live = np.empty(columns + 2 * rows + 64, np.uintp)
     found, best = np.empty((batch, rows)), np.empty((batch, rows), np.intp)
-    for first in range(start, stop, batch):
-        size = min(batch, stop - first)
+    workspace = values, live, scratch, best, found
+    _maximize_batches(start, stop, form, vectors, sign, maxima, winners, workspace)
+
+
+@kernel(_nrt=False)
+def _maximize_batches(
+    start: int,
+    stop: int,
+    form: Form,
+    vectors: np.ndarray,
+    sign: float,
+    maxima: np.ndarray,
+    winners: np.ndarray,
+    workspace: tuple[np.ndarray, ...],
+) -> None:
+    values, live, scratch, best, found = workspace
+    for first in range(start, stop, BATCH):
+        size = min(BATCH, stop - first)
         for v in range(size):
-            for j in range(columns):
+            for j in range(len(values)):
                 values[j] = sign * vectors[first + v, j]
             _maximize_one(form, values, live, scratch, best[v], found[v])
-        for i in range(rows):
+        for i in range(len(maxima)):
             for v in range(size):
                 maxima[i, first + v] = sign * found[v, i] + 0.0
         for i in range(len(winners)):
@@ -47,7 +64,7 @@ def maximize(
                 winners[i, first + v] = best[v, i]
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, forceinline=True)
 def _maximize_one(
     form: Form,
     values: np.ndarray,
@@ -58,14 +75,15 @@ def _maximize_one(
 ) -> None:
     count, top = 0, -1
     for j in range(len(values)):
-        live[count] = j
-        count += values[j] > -np.inf
-        if values[j] == np.inf:
+        if abs(values[j]) < np.inf:
+            live[count] = j
+            count += 1
+        elif values[j] > 0:
             top = j
             break
     if top >= 0 or count == 0:
         for i in range(len(best)):
-            best[i], found[i] = top, np.inf if count else -np.inf
+            best[i], found[i] = top, np.inf if top >= 0 else -np.inf
         return
     if form.kind == Kind.QUADRATIC:
         _upper_envelope(form, values, live, count, scratch, best)
@@ -89,24 +107,28 @@ def _upper_envelope(
 ) -> None:
     """Stack the parabolas that lead somewhere, each with the point from which it does."""
     x, hessian, leads_from = form.columns, form.column_bump.hessian, scratch
-    size = 0
-    for n in range(count):
-        j, crossing = np.uintp(live[n]), -np.inf
-        while size:
-            p = np.uintp(live[size - 1])
+    one = np.uintp(1)
+    top, leads_from[0] = np.uintp(0), -np.inf
+    for n in range(1, count):
+        j = live[np.uintp(n)]
+        while True:
+            p = live[top]
             crossing = 0.5 * (x[p] + x[j]) + (values[p] - values[j]) / (hessian * (x[j] - x[p]))
-            if not crossing <= leads_from[size - 1]:
+            if not crossing <= leads_from[top]:
+                if crossing < np.inf:  # else j has the center of p, and is no higher
+                    top += one
+                    live[top], leads_from[top] = j, crossing
                 break
-            size -= 1
-        if crossing < np.inf:  # else j has the center of p, and is no higher
-            live[size], leads_from[size] = j, crossing
-            size += 1
-    leads_from[size] = np.inf
-    n = 0
+            if top == 0:
+                live[top] = j
+                break
+            top -= one
+    leads_from[top + one] = np.inf
+    leader = np.uintp(0)
     for i in range(len(best)):
-        while leads_from[np.uintp(n + 1)] < form.rows[i]:
-            n += 1
-        best[i] = live[np.uintp(n)]
+        while leads_from[leader + one] < form.rows[i]:
+            leader += one
+        best[i] = live[leader]
 
 
 @kernel(_nrt=False)
@@ -169,7 +191,7 @@ def _smawk(
         level -= 1
         n, step = begin, 1 << level
         for i in range(step - 1, rows, 2 * step):  # the rows between these are already solved
-            last = best[i + step] if i + step < rows else live[end - 1]
+            last = np.uintp(best[i + step]) if i + step < rows else live[end - 1]
             winner = live[n]
             greatest = entry(form, i, winner) + values[winner]
             while live[n] < last:
@@ -178,4 +200,4 @@ def _smawk(
                 if candidate > greatest:
                     winner, greatest = live[n], candidate
             best[i] = winner
-        begin, end = live[begin - 1], begin - 1
+        begin, end = np.intp(live[begin - 1]), begin - 1

@@ -4,6 +4,7 @@ import statistics
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -75,6 +76,19 @@ def _sample(call, shortest=0.02):
         call()
         count += 1
     return elapsed / count
+
+
+@contextmanager
+def threads(count):
+    """Hold this thread's kernels to so many threads."""
+    import numba
+
+    before = numba.get_num_threads()
+    numba.set_num_threads(count)
+    try:
+        yield
+    finally:
+        numba.set_num_threads(before)
 
 
 def duration(value):

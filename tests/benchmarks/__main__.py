@@ -1,0 +1,86 @@
+"""Run the benchmarks, and rewrite their tables in docs/performance.md.
+
+Usage: python -m tests.benchmarks [TOPIC...]
+"""
+
+import argparse
+import importlib
+import inspect
+import platform
+import re
+import sys
+import traceback
+from importlib.metadata import version
+from pathlib import Path
+
+from tests.benchmarks.harness import REPOSITORY
+
+PAGE = REPOSITORY / "docs" / "performance.md"
+TOPICS = sorted(
+    path.stem.removeprefix("bench_") for path in Path(__file__).parent.glob("bench_*.py")
+)
+
+
+def machine():
+    import llvmlite.binding
+
+    from semirings.dense.simd import TILE
+    from semirings.threads import thread_count
+
+    return (
+        f"{platform.machine()} ({llvmlite.binding.get_host_cpu_name()}), "
+        f"{8 * TILE.vector_bytes}-bit vectors, {thread_count()} threads, "
+        f"Python {platform.python_version()}, numba {version('numba')}"
+    )
+
+
+def table_line(*cells):
+    return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
+
+
+def measure(topic):
+    """The topic's section of the page. Its rows are printed as they come."""
+    module = importlib.import_module(f"tests.benchmarks.bench_{topic}")
+    title, _, method = inspect.getdoc(module).partition("\n")
+    print(f"\n{title}", flush=True)
+    lines = [table_line("what", "measured", "target", "met"), "|---|---|---|---|"]
+    for row in module.run():
+        verdict = "" if row.met is None else "yes" if row.met else "**no**"
+        lines.append(table_line(row.what, row.measured, row.target, verdict))
+        print(lines[-1], flush=True)
+    source = f"From `python -m tests.benchmarks {topic}` on {machine()}."
+    parts = [f"## {title.rstrip('.')}", method.strip(), "\n".join(lines), source]
+    return "\n\n".join(filter(None, parts))
+
+
+def with_section(page, topic, section):
+    """The page with that topic's section replaced, or added at the end."""
+    begin, end = f"<!-- begin {topic} -->", f"<!-- end {topic} -->"
+    marked = f"{begin}\n{section}\n{end}"
+    page, found = re.subn(f"{begin}.*?{end}", lambda _: marked, page, flags=re.DOTALL)
+    return page if found else f"{page}\n{marked}\n"
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        "python -m tests.benchmarks", description=__doc__.splitlines()[0]
+    )
+    parser.add_argument("topics", nargs="*", help=f"any of {', '.join(TOPICS)}; all by default")
+    topics = parser.parse_args().topics or TOPICS
+    if unknown := set(topics) - set(TOPICS):
+        parser.error(f"no topic {', '.join(sorted(unknown))}; choose from {', '.join(TOPICS)}")
+    failed = []
+    for topic in topics:
+        try:
+            section = measure(topic)
+        except Exception:  # one missing peer should not cost the other topics their run
+            traceback.print_exc()
+            failed.append(topic)
+        else:
+            PAGE.write_text(with_section(PAGE.read_text("utf-8"), topic, section), "utf-8")
+    if failed:
+        sys.exit(f"failed: {', '.join(failed)}. The peers come with: pip install -e '.[bench]'")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,107 @@
+"""Dense products
+
+`complete_max_plus.matmul` on random matrices, validation included. The limit is a loop of vector
+adds and maxima that never leaves the registers, on the same threads. Every product is checked to
+equal tropical-gemm's. Shapes are rows × inner × columns.
+"""
+
+import statistics
+from functools import partial
+
+import numpy as np
+
+from semirings import complete_max_plus as S
+from semirings.threads import thread_count
+from tests.benchmarks.harness import Row, alternate, at_least, compare, threads
+from tests.benchmarks.limits import register_loop, streaming_read
+
+SHAPES = [
+    (64, 64, 64),
+    (4096, 4096, 4096),
+    (8, 2048, 2048),
+    (2048, 8, 2048),
+    (2048, 2048, 8),
+    (2048, 2048, 2),
+    (16, 65536, 16),
+]
+GRAPHBLAS_PAIRS = 2**28  # it would take minutes on more, so it gets the first rows only
+
+
+def random(shape, dtype=np.float64):
+    return np.random.default_rng(shape).random(shape, dtype)
+
+
+def checked_peer(a, b):
+    import tropical_gemm
+
+    single = a.dtype == np.float32
+    peer = partial(
+        tropical_gemm.maxplus_matmul if single else tropical_gemm.maxplus_matmul_f64, a, b
+    )
+    np.testing.assert_array_equal(S.matmul(a, b).ravel(), peer())
+    return peer
+
+
+def against_graphblas(a, b):
+    import graphblas
+
+    a = a[: GRAPHBLAS_PAIRS // b.size]
+    left, right = graphblas.Matrix.from_dense(a), graphblas.Matrix.from_dense(b)
+
+    def peer():
+        return left.mxm(right, graphblas.semiring.max_plus).new()
+
+    return compare(partial(S.matmul, a, b), peer, pairs=1).speedup
+
+
+def square_products(dtype):
+    a, b = random((2, 1024, 1024), dtype)
+    name, ours = f"n = 1024, {np.dtype(dtype)}", partial(S.matmul, a, b)
+    limit, peer = compare(ours, register_loop(2**30, dtype), pairs=31), checked_peer(a, b)
+    note = f"{2**30 / limit.ours / 1e9:.0f} billion pairs a second"
+    yield at_least(f"{name}: share of the limit", limit.speedup, 0.75, "{:.0%}", note)
+    timing = compare(ours, peer)
+    yield at_least(f"{name}: speed over tropical-gemm", timing.speedup, 2, note=str(timing))
+    timing = compare(partial(S.matresidual, a, b), ours, pairs=15)
+    yield Row(f"{name}: speed of a residual over a product", f"{timing.speedup:.2f}×")
+
+
+def other_shapes():
+    for rows, inner, columns in SHAPES:
+        a, b = random((rows, inner)), random((inner, columns))
+        pairs = 1 if rows * inner * columns > 2**30 else 9
+        timing = compare(partial(S.matmul, a, b), checked_peer(a, b), pairs=pairs, warm_up=False)
+        note = f"{timing}; {against_graphblas(a, b):.1f}× python-graphblas"
+        what = f"{rows} × {inner} × {columns}: speed over tropical-gemm"
+        yield at_least(what, timing.speedup, 1, note=note)
+
+
+def vector_products():
+    from operators import KernelOperator
+
+    a, x = random((8192, 8192)), random((8192,))
+    A = KernelOperator(S, a, copy=False)
+    calls = {"A @ x": partial(A, x), "A.residual(x)": partial(A.residual, x)}
+    for name, call in (calls | {"matmul(a, x)": partial(S.matmul, a, x)}).items():
+        timing = compare(call, streaming_read(a), pairs=15)
+        what = f"`{name}`, 512 MiB: share of a streaming read's speed"
+        yield at_least(what, timing.speedup, 0.7, "{:.0%}", str(timing))
+
+
+def second_thread():
+    a, b = random((2, 1024, 1024))
+    calls = partial(S.matmul, a, b), register_loop(2**30, np.float64)
+    rounds = alternate(*(threads(n)(call) for call in calls for n in (1, 2)), rounds=21)
+    share = statistics.median((one / two) / (alone / both) for one, two, alone, both in rounds)
+    gain = statistics.median(one / two for one, two, _, _ in rounds)
+    what = "n = 1024, two threads against one: share of the limit's gain"
+    return at_least(what, share, 0.85, "{:.0%}", f"{gain:.2f}× as fast")
+
+
+def run():
+    yield from square_products(np.float64)
+    yield from square_products(np.float32)
+    yield from other_shapes()
+    yield from vector_products()
+    if thread_count() > 1:
+        yield second_thread()
