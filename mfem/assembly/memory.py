@@ -9,6 +9,8 @@ from mfem.model.sets import Box
 from mfem.spaces import PointSpace, QuadraticSpace
 from mfem.spaces.kernels import MOST_STORED_ENTRIES
 
+_BLOCK_ENTRIES = 2**23  # the transition is worked out in blocks of columns
+
 
 def memory_needed(problem: Problem, discretization: Discretization, method: str) -> int:
     """An estimate in bytes, of the operators and a step's temporaries."""
@@ -27,6 +29,7 @@ def memory_needed(problem: Problem, discretization: Discretization, method: str)
     if method == "fleming-mceneaney":
         is_factored = factors and problem.boundary != "exit"
         floats += 2 * sum(size**2 for size in (factors if is_factored else [len(d.elements)]))
+        floats += 0 if is_factored else min(2 * nodes * len(d.elements), _BLOCK_ENTRIES)
     return 8 * floats
 
 

@@ -15,7 +15,7 @@ from semirings.jit import kernel
 from semirings.threads import parallel_for
 
 Best = tuple[Floats, NDArray[np.intp]]
-"""Each row's greatest entry + weight, and the first column that gives it, or -1 where that is -inf."""
+"""Each row's greatest entry + weight, and the first column that gives it; -1 if it is -inf."""
 
 _ENTRIES_PER_CHUNK = 200_000
 _PACKETS_PER_CHUNK = 8

@@ -1,0 +1,148 @@
+"""Structured solves
+
+A whole solve is one warm `mfem.solve`, assembly included. The full scan is the same scheme on
+`MatrixFreeKernel`s, which are compiled, vectorized and threaded; it is timed for one step on every
+k-th row of each product, at most 4e8 entries, checked to give the same numbers, and scaled to all
+rows and steps. Growth compares two grids with ten times the elements and tests; its memory is the
+peak of the arrays that assembly and one step allocate. Other peaks are a fresh process's.
+"""
+
+import math
+import statistics
+import tracemalloc
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+import mfem
+from mfem import assembly
+from mfem.solving import choose
+from operators import MatrixFreeKernel
+from semirings.threads import thread_count
+from tests.benchmarks.harness import (
+    GIB,
+    alternate,
+    at_least,
+    at_most,
+    compare,
+    duration,
+    footprint,
+    seconds,
+    threads,
+)
+from tests.benchmarks.limits import register_loop
+
+TIMED_ENTRIES = 4e8
+
+
+class Step:
+    """One step of an example, from coefficients that it has already advanced twice."""
+
+    def __init__(self, name, dx=None):
+        problem = mfem.load_problem(name)
+        self.problem, self.discretization = problem, choose(problem, dx=dx)
+        self.mass = assembly.mass(problem, self.discretization)
+        self.stiffness = assembly.stiffness(problem, self.discretization)
+        self.coefficients = assembly.initial(problem, self.discretization)
+        for _ in range(2):
+            self.coefficients = self()
+
+    def __call__(self):
+        return self.mass.residual(self.stiffness @ self.coefficients)
+
+
+def scan_seconds(kernel, x, expected):
+    stride = math.ceil(math.prod(kernel.shape) / TIMED_ENTRIES)
+    scan = MatrixFreeKernel(kernel.semiring, kernel._entry, kernel.rows[::stride], kernel.columns)
+    np.testing.assert_allclose(scan @ x, expected[::stride], rtol=1e-9, atol=1e-9)
+    return seconds(partial(scan, x), repeats=3, warm_up=False) * kernel.shape[0] / scan.shape[0]
+
+
+def against_full_scan(name):
+    step = Step(name)
+    problem, d = step.problem, step.discretization
+    # Centers that are merely listed have no tensor structure, so each matrix is one kernel.
+    elements, tests = (space.recentered(space.centers.points) for space in (d.elements, d.tests))
+    listed = replace(d, elements=elements, tests=tests)
+    products = step.stiffness @ step.coefficients
+    full = scan_seconds(assembly.stiffness(problem, listed), step.coefficients, products)
+    full += scan_seconds(assembly.mass(problem, listed).T, -products, -step())
+    full *= d.steps(problem.horizon)
+    ours = seconds(partial(mfem.solve, problem), repeats=3)
+    note = f"{duration(ours)} against {duration(full)}"
+    return at_least(
+        f"`{name}`, whole solve: speed over the full scan", full / ours, 20, "{:.0f}×", note
+    )
+
+
+def peak_memory(name):
+    peak = footprint(f"import mfem; mfem.solve({name!r})").peak_bytes
+    return at_most(f"`{name}`, whole solve: peak memory", peak / GIB, 1, "{:.2f} GiB")
+
+
+def allocated(name, dx):
+    tracemalloc.start()
+    Step(name, dx)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def growth(kind, name, dx):
+    spacings = dx * math.sqrt(10), dx
+    small, large = (Step(name, each) for each in spacings)
+    timing = compare(small, large, pairs=5)
+    what = (
+        f"{kind} (`{name}`), {small.stiffness.shape[0]:,} then {large.stiffness.shape[0]:,} tests"
+    )
+    note = f"{duration(timing.ours)} then {duration(timing.baseline)}"
+    yield at_most(f"{what}: growth of a step's time", timing.speedup, 15, "{:.1f}×", note)
+    before, after = (allocated(name, each) for each in spacings)
+    yield at_most(f"{what}: growth of the memory", after / before, 12, "{:.1f}×")
+
+
+FOUR_STATES = """
+import numpy as np, mfem
+from mfem.grid import Grid
+
+xs, us = [f"x{k}" for k in range(4)], [f"u{k}" for k in range(4)]
+running = "-(" + " + ".join(f"{name}^2" for name in xs + us) + ")/2"
+problem = mfem.Problem(
+    states=xs, controls=us, dynamics=us, running=running, horizon=1, region={"box": [[-1, 1]] * 4}
+)
+space = mfem.QuadraticSpace(Grid([np.linspace(-2, 2, 57)] * 4), 2)
+solution = mfem.solve(problem, dt=0.1, elements=space, tests=space, stiffness="exact")
+x = np.random.default_rng(0).uniform(-1, 1, (1000, 4))
+print(abs(solution(x) + np.tanh(1) * (x**2).sum(axis=1) / 2).max())
+"""
+
+
+def four_states():
+    run = footprint(FOUR_STATES)
+    what = "4-D regulator, 57⁴ = 1.06e7 elements, 10 steps and 1,000 evaluations: peak memory"
+    note = f"{duration(run.seconds)}, error {float(run.output):.1e}"
+    return at_most(what, run.peak_bytes / GIB, 4, "{:.2f} GiB", note)
+
+
+def second_thread():
+    step = Step("double-integrator")
+    calls = partial(step.stiffness, step.coefficients), register_loop(2**31, np.float64)
+    rounds = alternate(*(threads(n)(call) for call in calls for n in (1, 2)), rounds=15)
+    share = statistics.median((one / two) / (alone / both) for one, two, alone, both in rounds)
+    gain = statistics.median(one / two for one, two, _, _ in rounds)
+    what = (
+        "pruned product of `double-integrator`, two threads against one: share of the limit's gain"
+    )
+    return at_least(what, share, 0.85, "{:.0%}", f"{gain:.2f}× as fast")
+
+
+def run():
+    for name in ("double-integrator", "lq-2d", "distance-2d"):
+        yield against_full_scan(name)
+        yield peak_memory(name)
+    yield from growth("separable", "lq-2d", 0.00625)
+    yield from growth("not separable", "double-integrator", 0.025)
+    yield four_states()
+    if thread_count() > 1:
+        yield second_thread()
