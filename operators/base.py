@@ -135,7 +135,9 @@ class LinearOperator(ResiduatedMap):
 
         require_square(self, "a power")
         if operator.index(exponent) < 0:
-            raise ValueError(f"the exponent {exponent} is negative; use inverse(A), or a residual")
+            from operators.equations import inverse
+
+            return inverse(self) ** -exponent
         return power(self, operator.index(exponent))
 
     @property

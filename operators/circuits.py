@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
+from numbers import Real
 
 import numpy as np
 
 from operators import graphs
-from operators.howard import optimal_policy
+from operators.howard import HEAVIEST, optimal_policy
 from operators.sparse import SparseOperator
 from semirings import DivergenceError, Semiring
 from semirings.arrays import Array
-from semirings.tropical import FloatTropical
+from semirings.tropical import FloatTropical, Tropical
 
 
 class CircuitReview:
@@ -36,7 +37,7 @@ class CircuitReview:
             self._judge(graph._reweighted(graph.weights, suspects), tolerance)
 
     def _judge(self, graph: SparseOperator, tolerance: float | None) -> None:
-        gains = self.sign * graph.weights.astype(np.float64)
+        gains = np.clip(self.sign * graph.weights.astype(np.float64), -HEAVIEST, HEAVIEST)
         policy = optimal_policy(graph, gains, np.ones(len(gains)))
         component = self.labels[graph.heads]
         largest, fractional = np.zeros(len(self.labels)), np.zeros(len(self.labels), bool)
@@ -75,9 +76,11 @@ class CircuitReview:
 
 def divergence(semiring: Semiring, circuit: list[int], weight: object) -> DivergenceError:
     """The error for a circuit whose powers have no sum."""
+    cure = "give the semiring a scalar star"
+    if isinstance(semiring, Tropical) or isinstance(weight, Real):
+        cure = "over completion(S), the closure is top wherever such a circuit can be reached"
     return DivergenceError(
-        f"the circuit {graphs.circuit_text(circuit)} has weight {semiring.format(weight)}, so each "
-        f"turn improves a path and there is no best one in {semiring}; over completion(S), the "
-        "closure is top wherever such a circuit can be reached",
+        f"the circuit {graphs.circuit_text(circuit)} has weight {semiring.format(weight)}, whose "
+        f"powers have no sum in {semiring}; {cure}",
         *circuit,
     )

@@ -20,7 +20,8 @@ class Identity(LinearOperator):
     def _apply(self, x: Array) -> Array:
         return x.copy()
 
-    _residual = _apply
+    def _residual(self, y: Array) -> Array:
+        return y.copy()
 
     def _transpose(self) -> LinearOperator:
         return self

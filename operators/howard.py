@@ -19,7 +19,9 @@ from semirings.jit import kernel
 from semirings.threads import parallel_for
 
 RATE, BIAS, ERROR = range(3)  # side by side, so that following an arc misses the cache once
+HEAVIEST = 1e295  # no sum of weights this large overflows
 _NODES_PER_CHUNK = 4096
+_WIDE_GAP = 20  # in binary orders of magnitude
 
 
 @dataclass(frozen=True)
@@ -43,10 +45,16 @@ def optimal_policy(graph: SparseOperator, weights: Array, durations: Array) -> P
         step.py_func if exact else step for step in (_start, _evaluate, _improve, _spread)
     )
     arcs, state = np.full(size, -1), np.zeros((size, 3), weights.dtype)
-    if not len(weights):
-        return Policy(arcs, arcs, np.full(size, -np.inf), *state.T[1:], epsilon, 0)
+    on_circuit = graphs.components(graph)[1]
+    if not on_circuit.any():
+        nothing = state[:, BIAS]
+        return Policy(arcs, arcs, nothing - np.inf, nothing, nothing, epsilon, iterations=0)
     entering = graphs.pattern(graph, np.arange(len(weights))).tocsc()
-    start(graph.bounds, weights, graphs.components(graph)[1], arcs)
+    start(graph.bounds, weights, on_circuit, arcs)
+    if not exact and len(modest := _modest_arcs(weights)):
+        subgraph = graph._reweighted(graph.weights, modest)
+        first = optimal_policy(subgraph, weights[modest], durations[modest]).arcs
+        arcs = np.where(first < 0, arcs, modest[first])
 
     tried: set[int] = set()
     while True:
@@ -54,17 +62,15 @@ def optimal_policy(graph: SparseOperator, weights: Array, durations: Array) -> P
         evaluate(successors, weights[arcs], durations[arcs], epsilon, state)
         tried.add(hash(arcs.tobytes()))
         better, tempting = arcs.copy(), np.zeros(size, bool)
-        arguments = (
-            graph.bounds,
-            graph.heads,
-            weights,
-            durations,
-            epsilon,
-            state,
+        parallel_for(
+            improve,
+            size,
+            (graph.bounds, graph.heads, weights, durations),
+            (state, *_ceilings(state), epsilon),
             better,
             tempting,
+            grain=size if exact else _NODES_PER_CHUNK,
         )
-        parallel_for(improve, size, *arguments, grain=size if exact else _NODES_PER_CHUNK)
         if len(seeds := np.flatnonzero(tempting)):
             rates = state[:, RATE].copy()
             seeds = seeds[np.argsort(-rates[seeds], kind="stable")]
@@ -73,6 +79,33 @@ def optimal_policy(graph: SparseOperator, weights: Array, durations: Array) -> P
             rates, biases, errors = state.T
             return Policy(arcs, successors, rates, biases, errors, epsilon, len(tried))
         arcs = better
+
+
+def _modest_arcs(weights: Array) -> Array:
+    """The other arcs, if some weigh a huge negative number that stands in for zero.
+
+    A bias that includes such a weight is too coarse to compare circuits, so these come first.
+    """
+    exponents = np.frexp(weights)[1]
+    used = exponents.min() + np.flatnonzero(np.bincount(exponents - exponents.min()))
+    for below_gap in used[:-1][np.diff(used) > _WIDE_GAP][::-1]:
+        is_modest = (exponents <= below_gap) | (weights >= 0)
+        if not is_modest.all():
+            return np.flatnonzero(is_modest)
+    return np.empty(0, np.intp)
+
+
+def _ceilings(state: Array) -> tuple[Any, Array]:
+    """The highest rate, and upper bounds on the biases that go with it.
+
+    In float32 they fit in the cache when the state does not, and they rule out most arcs.
+    """
+    top_rate = state[:, RATE].max()
+    biases = np.where(state[:, RATE] == top_rate, state[:, BIAS], -np.inf)
+    if state.dtype == object:
+        return top_rate, biases
+    with np.errstate(over="ignore"):
+        return top_rate, np.nextafter(biases.astype(np.float32), np.float32(np.inf))
 
 
 @kernel
@@ -96,18 +129,13 @@ def _evaluate(
             waiting[successors[node]] += 1
         else:
             state[node, RATE] = -np.inf
-    for node in range(size):
-        if waiting[node] == 0 and successors[node] >= 0:
+    for scanned in range(size):  # peel the trees from their leaves, which leaves the circuits
+        node = scanned
+        while node <= scanned and waiting[node] == 0 and successors[node] >= 0:
             order[count] = node
             count += 1
-    for position in range(size):  # peel the trees from their leaves, which leaves the circuits
-        if position == count:
-            break
-        node = successors[order[position]]
-        waiting[node] -= 1
-        if waiting[node] == 0 and successors[node] >= 0:
-            order[count] = node
-            count += 1
+            node = successors[node]
+            waiting[node] -= 1
     for root in range(size):
         if waiting[root]:
             total, lost, time, node = weights[root], 0, durations[root], successors[root]
@@ -131,23 +159,18 @@ def _evaluate(
 
 
 @kernel
-def _improve(
-    start: int,
-    stop: int,
-    bounds: Array,
-    heads: Array,
-    weights: Array,
-    durations: Array,
-    epsilon: Any,
-    state: Array,
-    arcs: Array,
-    tempting: Array,
-) -> None:
+def _improve(start: int, stop: int, graph: Any, values: Any, arcs: Array, tempting: Array) -> None:
     """Switch to arcs that surely raise the bias, and mark the heads that offer a higher rate."""
+    bounds, heads, weights, durations = graph
+    state, top_rate, ceilings, epsilon = values
     for node in range(start, stop):
         rate, best = state[node, RATE], state[node, BIAS] + state[node, ERROR]
         for arc in range(bounds[node], bounds[node + 1]):
             head = heads[arc]
+            if rate == top_rate:
+                at_most = weights[arc] - rate * durations[arc] + ceilings[head]
+                if (at_most <= best) | (arc == arcs[node]):  # one branch, and a predictable one
+                    continue
             if state[head, RATE] > rate:
                 tempting[head] = True
             elif state[head, RATE] == rate and rate > -np.inf:

@@ -13,7 +13,7 @@ import numpy as np
 
 from operators import graphs
 from operators.base import LinearOperator, require_square
-from operators.howard import Policy, optimal_policy
+from operators.howard import HEAVIEST, Policy, optimal_policy
 from operators.sparse import SparseOperator, sparse_form
 from semirings import MissingOperationError, arrays
 from semirings.arrays import Array
@@ -99,6 +99,11 @@ def _timed_graph(
     weights = A.semiring.ordered("eigenvalue").to_max_plus(graph.weights)
     times = np.ones(len(weights)) if durations is None else _arc_durations(graph, durations)
     if weights.dtype != object:
+        if float(np.abs(weights).max(initial=0, where=np.isfinite(weights))) > HEAVIEST:
+            raise ValueError(
+                f"sums of entries beyond {HEAVIEST:g} may overflow; "
+                f"an absent entry is the semiring's zero, {A.semiring.zero}"
+            )
         return graph, weights.astype(np.float64, copy=False), times.astype(np.float64, copy=False)
     try:
         return graph, arrays.elementwise(_fraction, weights), arrays.elementwise(_fraction, times)

@@ -93,6 +93,11 @@ class Semiring(ABC):
         """`values` as an array of elements, or an error that names the one that is not."""
         if isinstance(values, np.ma.MaskedArray):
             raise ElementError(f"a mask has no meaning in {self}; use .filled(S.zero)")
+        if hasattr(values, "tocoo") or hasattr(values, "to_dense"):
+            raise TypeError(
+                f"expected elements of {self}, not a {type(values).__name__}: use .to_dense() on "
+                "an operator, and KernelOperator(S, matrix) on a sparse matrix"
+            )
         return self.array_from(self._unwrapped(values))
 
     def full(self, shape: Shape, value: Any) -> Array:

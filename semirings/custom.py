@@ -29,6 +29,10 @@ _SAFE_IN_FLOAT = 1 << 48  # sums of a few such integers are still exact
 class Custom(Semiring):
     """A semiring whose scalar operations are instance attributes. See `custom_semiring`."""
 
+    # Set on each instance: a call then costs least, and numba gets the user's own functions.
+    scalar_add: Any = None
+    scalar_mul: Any = None
+
     def __init__(self, compiled: bool, samples: Any, **attributes: Any) -> None:
         vars(self).update(attributes)
         self._samples, self._compiled = samples, compiled
@@ -36,11 +40,6 @@ class Custom(Semiring):
         self._numeric = all(isinstance(x, int | float) for x in (self.zero, self.one))
         if self._numeric:
             self.axis_types = arrays.SEQUENCES
-
-    def scalar_add(self, a: Any, b: Any) -> Any:
-        raise NotImplementedError("hidden by the instance attribute")
-
-    scalar_mul = scalar_add
 
     def scalar(self, value: Any) -> Any:
         if self._numeric and (value is None or isinstance(value, str | bytes)):
@@ -137,7 +136,7 @@ class IdempotentCustom(Custom, IdempotentSemiring):
 class CompleteCustom(IdempotentCustom, CompleteSemiring):
     """A custom semiring that was given a top and its residuals."""
 
-    scalar_left_residual = Custom.scalar_add
+    scalar_left_residual: Any = None
 
 
 def custom_semiring(

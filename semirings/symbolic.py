@@ -49,6 +49,11 @@ class SymbolicTropical(Tropical):
             raise ElementError(f"{value} is not in {self}: it is NaN, infinite or not real")
         return super().scalar(value)
 
+    def array_from(self, values: Any) -> Array:
+        return super().array_from(
+            values.tolist() if isinstance(values, sympy.MatrixBase) else values
+        )
+
     def checked(self, result: Array) -> Array:
         return self.array_from(result)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,8 @@ class Tropical(IdempotentSemiring):
         self.maximize = maximize
         self.zero, self.one = (-infinity if maximize else infinity), one
         self.name = self.kind + ("max_plus" if maximize else "min_plus")
+        complete = f"completion({self})" if self.kind else f"complete_{self}"
+        self.advice = f"for that top, which a residual by zero or an overflow gives, use {complete}"
         if isinstance(self, CompleteSemiring):
             self.name, self.top = f"complete_{self.name}", -self.zero
 
@@ -47,6 +50,16 @@ class Tropical(IdempotentSemiring):
     def to_dual(self, values: Any) -> Array:
         """The isomorphism x -> -x onto `dual`."""
         return _negated(self.asarray(values))
+
+    def power(self, a: Any, exponent: Any) -> Array:
+        """`exponent` times a, entry by entry. The exponent may be negative, or a fraction."""
+        if not isinstance(exponent, Real) or not math.isfinite(exponent):
+            raise ValueError(f"the exponent must be a finite number, not {exponent!r}")
+        a = self.asarray(a)
+        if exponent == 0:
+            return self.ones(a.shape)
+        with np.errstate(over="ignore"):
+            return self.checked(np.asarray(a * self.scalar(exponent) + 0, a.dtype))
 
     def to_max_plus(self, values: Array) -> Array:
         return values if self.maximize else _negated(values)
@@ -95,13 +108,6 @@ class Tropical(IdempotentSemiring):
             self.array_left_residual, self.array_meet, top, arrays.transposed(a), b
         )
 
-    @property
-    def advice(self) -> str:
-        return (
-            "it is the top, which a residual by zero or an overflow also gives: "
-            f"use completion({self})" + ("" if self.kind else f", that is complete_{self}")
-        )
-
 
 class FloatTropical(Tropical, FloatSemiring):  # type: ignore[misc]
     """Max-plus or min-plus on floats, with compiled products."""
@@ -115,6 +121,14 @@ class FloatTropical(Tropical, FloatSemiring):  # type: ignore[misc]
         if complete:
             return complete_max_plus if maximize else complete_min_plus
         return max_plus if maximize else min_plus
+
+    def matmul(self, a: Any, b: Any) -> Array:
+        product = self._screened("product", a, b)
+        return super().matmul(a, b) if product is None else product
+
+    def matresidual(self, a: Any, b: Any) -> Array:
+        residual = self._screened("residual", a, b)
+        return super().matresidual(a, b) if residual is None else residual
 
     def array_add(self, a: Array, b: Array) -> Array:
         return np.asarray(np.maximum(a, b) if self.maximize else np.minimum(a, b))
@@ -160,12 +174,29 @@ class FloatTropical(Tropical, FloatSemiring):  # type: ignore[misc]
             return compiled(a, b, self.maximize)
         batch = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
         a, b = (np.broadcast_to(stack, batch + stack.shape[-2:]) for stack in (a, b))
-        results = np.stack([compiled(a[i], b[i], self.maximize) for i in np.ndindex(batch)])
-        return results.reshape(batch + results.shape[1:])
+        stacks = [compiled(a[i], b[i], self.maximize) for i in np.ndindex(batch[:-1])]
+        return np.stack(stacks).reshape(batch + stacks[0].shape[1:])
+
+    def _screened(self, operation: str, a: Any, b: Any) -> Array | None:
+        """A large product whose kernel validates as it goes, since a pass of its own costs as much.
+
+        None leaves the arguments to the ordinary path, which names any fault.
+        """
+        if not any(isinstance(x, np.ndarray) and x.size >= _FEW_TERMS for x in (a, b)):
+            return None
+        from semirings import dense
+
+        result = dense.screened(
+            getattr(dense, operation), a, b, self.maximize, self.completed() is self
+        )
+        return None if result is None else self.checked(result)
 
 
 class CompleteFloatTropical(FloatTropical, CompleteSemiring):  # type: ignore[misc]
     """Max-plus or min-plus on floats, with both infinities."""
+
+    def checked(self, result: Array) -> Array:
+        return np.asarray(result)  # no operation makes a NaN, and every other float is an element
 
 
 def _with_nan_as(infinity: float, operation: np.ufunc, a: Array, b: Array) -> Array:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import cmath
 import copy
 import dataclasses
 import math
 import operator
 from collections.abc import Callable
 from contextvars import ContextVar
+from decimal import Decimal
 from fractions import Fraction
-from numbers import Real
+from numbers import Number, Real
 from typing import Any
 
 import numpy as np
@@ -33,18 +35,18 @@ class Exact(Fraction):
 
 def exact(value: Any) -> Any:
     """A finite float as the decimal that it prints as, so that 0.1 * 10 is 1."""
-    if isinstance(value, float | np.floating) and math.isfinite(value):
+    if isinstance(value, float | np.floating | Decimal) and math.isfinite(value):
         return Exact(str(value))
     return Exact(value) if isinstance(value, Fraction) else value
 
 
 def _exact_method(operation: Callable[..., Any], reflected: bool) -> Callable[..., Any]:
     def method(self: Exact, *others: Any) -> Any:
-        if not all(isinstance(other, Real) for other in others):
+        if not all(isinstance(other, Real | Decimal) for other in others):
             return NotImplemented
         operands = [Fraction(x) if isinstance(x, Exact) else x for x in map(exact, (self, *others))]
-        if isinstance(operands[-1], float):  # beside an infinity, only the sign matters
-            operands[0] = float((self.numerator > 0) - (self.numerator < 0))
+        if isinstance(operands[-1], float | Decimal):  # beside an infinity, only the sign matters
+            operands[0] = (self.numerator > 0) - (self.numerator < 0)
         result = operation(*(reversed(operands) if reflected else operands))
         return Exact(result) if isinstance(result, Fraction) else result
 
@@ -63,7 +65,7 @@ def map_numbers(function: Callable[[Any], Any], value: Any) -> Any:
     def recurse(item: Any) -> Any:
         return map_numbers(function, item)
 
-    if isinstance(value, Real):
+    if isinstance(value, Number):
         return function(value)
     if isinstance(value, np.ndarray):
         return np.fromiter(map(recurse, value.flat), object, value.size).reshape(value.shape)
@@ -73,31 +75,44 @@ def map_numbers(function: Callable[[Any], Any], value: Any) -> Any:
         return type(value)(map(recurse, sorted(value, key=repr)))
     if isinstance(value, list | tuple):
         return getattr(value, "_make", type(value))(map(recurse, value))
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+    if names := _attribute_names(value):
         value = copy.copy(value)
-        for field in dataclasses.fields(value):
-            object.__setattr__(value, field.name, recurse(getattr(value, field.name)))
+        for name in names:
+            object.__setattr__(value, name, recurse(getattr(value, name)))
     return value
 
 
+def _attribute_names(value: Any) -> list[str]:
+    """The attributes of an instance of a user's own value class."""
+    if dataclasses.is_dataclass(value):
+        return [field.name for field in dataclasses.fields(value)]
+    is_value = type(value).__eq__ is not object.__eq__ and not hasattr(value, "free_symbols")
+    return list(getattr(value, "__dict__", ())) if is_value else []
+
+
 def split_numbers(value: Any) -> tuple[Any, list[Any]]:
-    """The shape of `value` with its numbers blanked, and those numbers."""
+    """The shape of `value` with 0 for each number, and those numbers."""
     numbers: list[Any] = []
-    return map_numbers(numbers.append, value), numbers
+
+    def taken(number: Any) -> int:
+        numbers.append(number)
+        return 0
+
+    return map_numbers(taken, value), numbers
 
 
 def is_float(number: Any) -> bool:
     """Whether the number is one that may have been rounded."""
-    return isinstance(number, float | np.floating) and math.isfinite(number)
+    return isinstance(number, float | complex | np.inexact | Decimal) and cmath.isfinite(number)
 
 
 def allowance(values: Any, tolerance: float | None) -> float:
     """The difference that rounding may explain in a computation that involves `values`."""
     floats = list(filter(is_float, split_numbers(values)[1]))
     if tolerance is None:
-        single = any(isinstance(number, np.float32) for number in floats)
+        single = any(isinstance(number, np.float32 | np.complex64) for number in floats)
         tolerance = ROUNDINGS * float(np.finfo(np.float32 if single else np.float64).eps)
-    return tolerance * max([1.0, *(abs(float(number)) for number in floats)])
+    return tolerance * max([1.0, *(abs(complex(number)) for number in floats)])
 
 
 def difference(left: Any, right: Any) -> float:
@@ -106,7 +121,7 @@ def difference(left: Any, right: Any) -> float:
     if len(lefts) != len(rights) or not arrays.same(left_shape, right_shape):
         return math.inf
     gaps = [
-        abs(float(a) - float(b)) if is_float(a) or is_float(b) else math.inf
+        abs(complex(a) - complex(b)) if is_float(a) or is_float(b) else math.inf
         for a, b in zip(lefts, rights, strict=True)
         if a != b
     ]

@@ -136,6 +136,7 @@ def test_operators_survive_pickle_and_show_as_latex(operator):
         (lambda: KernelOperator(S, [1, 2]), "list of rows"),
         (lambda: KernelOperator([[1]], S), "expected a semiring"),
         (lambda: A @ [0, np.nan, 0], "NaN"),
+        (lambda: S.matmul(A, [0, 0, 0]), "to_dense"),
         (lambda: A @ [0], "length 3"),
         (lambda: A.residual([0, 0, 0]), "length 2"),
         (lambda: A @ A, r"compose operators of shapes \(2, 3\) and \(2, 3\)"),
@@ -144,7 +145,7 @@ def test_operators_survive_pickle_and_show_as_latex(operator):
         (lambda: np.zeros((2, 3)) + A, "KernelOperator"),
         (lambda: A * A, "matrix product is @"),
         (lambda: A**2, "square"),
-        (lambda: (A @ A.T) ** -1, "negative"),
+        (lambda: (A @ A.T) ** -1, "no inverse"),
         (lambda: A @ Identity(sr.min_plus, 3), "different semirings"),
         (lambda: A + KernelOperator(sr.max_plus, A.matrix), "different semirings"),
         (lambda: KernelOperator(sr.max_plus, A.matrix).residual([0, 0]), "complete_max_plus"),
@@ -225,3 +226,4 @@ def test_solve_allows_for_rounding_and_no_more(T):
 def test_inverse():
     B = KernelOperator(sr.max_plus, [[-INF, 2], [0.1, -INF]])
     assert inverse(B).to_dense().tolist() == [[-INF, -0.1], [-2, -INF]]
+    assert (B**-3 @ B**3).to_dense().tolist() == sr.max_plus.eye(2).tolist()

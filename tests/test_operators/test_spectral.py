@@ -93,6 +93,15 @@ def test_max_times_has_geometric_means():
     assert_allclose(A @ vector, 4 * vector)
 
 
+@pytest.mark.parametrize("absent", [-1e18, -1e200])
+def test_a_huge_weight_in_place_of_zero_hides_no_circuit(absent):
+    rng = np.random.default_rng(3)
+    for _ in range(40):
+        rows = np.where(rng.random((30, 30)) < 0.07, rng.random((30, 30)), -INF)
+        expected = eigen(KernelOperator(sr.max_plus, rows)).value
+        assert eigen(KernelOperator(sr.max_plus, np.fmax(rows, absent))).value == expected
+
+
 def test_a_long_chain_takes_few_iterations():
     n, rng = 20_000, np.random.default_rng(1)
     loops = rng.random(n)
@@ -122,6 +131,7 @@ def test_bad_input_is_named():
         (lambda: eigen(KernelOperator(sr.max_min, [[1]])), "max-plus"),
         (lambda: eigen(KernelOperator(sr.arithmetic, [[1]])), "not an idempotent"),
         (lambda: eigen(KernelOperator(sr.symbolic_max_plus, [["a"]])), "letters"),
+        (lambda: eigen(loop * 1e308), "overflow"),
         (lambda: eigen(loop, [[0]]), "duration 0"),
         (lambda: eigen(loop, [[-1]]), "not negative"),
     ]:

@@ -92,7 +92,9 @@ def test_sums_products_and_powers():
     assert sr.max_plus.sum(values, axis=1).tolist() == [5, 7]
     assert sr.max_plus.prod(values, axis=0).tolist() == [8, -INF, 5]
     assert sr.max_plus.power([2, -INF], 5).tolist() == [10, -INF]
-    assert sr.arithmetic.sum(values[0]) == 8
+    assert sr.complete_max_plus.power([3, -INF], -0.5).tolist() == [-1.5, INF]
+    assert sr.exact_min_plus.power([2, INF], Fraction(1, 3)).tolist() == [Fraction(2, 3), INF]
+    assert sr.arithmetic.power(3, 5) == 243 and sr.arithmetic.sum(values[0]) == 8
 
 
 @pytest.mark.parametrize("S", [*TROPICAL, sr.max_min, sr.max_times, sr.log_sum_exp], ids=str)
@@ -145,7 +147,7 @@ def test_max_plus_has_the_residuals_that_need_no_top():
     assert sr.max_plus.matresidual([[1, -INF], [-INF, 2]], [5, -INF]).tolist() == [4, -INF]
     assert not hasattr(sr.max_plus, "top")
     for S in (sr.max_plus, sr.exact_max_plus, sr.symbolic_max_plus):
-        with pytest.raises(sr.ElementError, match="completion"):
+        with pytest.raises(sr.ElementError, match="use complet"):
             S.matresidual([[1, -INF], [1, -INF]], [0, 0])
 
 
@@ -179,6 +181,17 @@ def test_max_plus_has_the_residuals_that_need_no_top():
 def test_bad_input_is_named(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("name", ["matmul", "matresidual"])
+@pytest.mark.parametrize("columns", [(), (70,)])
+def test_large_products_name_bad_input_too(name, columns):
+    for S, bad, cause in [(sr.complete_min_plus, np.nan, "NaN"), (sr.max_plus, INF, r"\+inf")]:
+        for side in (0, 1):
+            operands = [np.zeros((70, 70)), np.zeros((70, *columns))]
+            operands[side].flat[-1] = bad
+            with pytest.raises(sr.ElementError, match=f"^{cause} at index"):
+                getattr(S, name)(*operands)
 
 
 @pytest.mark.parametrize("S", [*EVERY, sr.symbolic_min_plus, sr.log_sum_exp], ids=str)

@@ -36,7 +36,7 @@ def test_pairs():
     for bad in [(1, 2, 3), 1, (INF, 0)]:
         with pytest.raises(sr.ElementError):
             S.asarray(bad)
-    with pytest.raises(sr.ElementError, match="completion"):
+    with pytest.raises(sr.ElementError, match="complete_max_plus"):
         S.left_residual((-INF, 0), (0, 0))
 
 

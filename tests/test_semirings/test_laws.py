@@ -2,7 +2,7 @@
 
 import math
 import operator
-from dataclasses import dataclass
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -69,8 +69,7 @@ class Multiples(sr.CompleteSemimodule):
         return self.semiring.elements()
 
 
-def method(function):
-    return staticmethod(function)
+method = staticmethod
 
 
 BROKEN_SEMIRINGS = {
@@ -148,10 +147,12 @@ def test_left_and_right_residuals_are_not_confused():
     ]
 
 
-@dataclass(frozen=True)
 class Dual:
-    value: float
-    slope: float
+    def __init__(self, value, slope):
+        self.value, self.slope = value, slope
+
+    def __eq__(self, other):
+        return vars(self) == vars(other)
 
 
 floats, unit = st.floats(allow_infinity=False), st.floats(0, 1)
@@ -164,6 +165,8 @@ floats, unit = st.floats(allow_infinity=False), st.floats(0, 1)
         (operator.add, operator.mul, 0.0, 1.0, floats),
         (min, lambda a, b: 1.0 - (1.0 - a) * (1.0 - b), 1.0, 0.0, unit),
         (np.logaddexp, operator.add, -INF, 0.0, st.floats(-1e3, 1e3)),
+        (operator.add, operator.mul, 0j, 1 + 0j, st.complex_numbers(max_magnitude=9)),
+        (operator.add, operator.mul, Decimal(0), Decimal(1), unit.map(Decimal)),
         (math.hypot, operator.mul, 0.0, 1.0, st.floats(0, 1e3)),
         (
             lambda a, b: Dual(a.value + b.value, a.slope + b.slope),
