@@ -95,11 +95,10 @@ def test_max_times_has_geometric_means():
 
 @pytest.mark.parametrize("absent", [-1e18, -1e200])
 def test_a_huge_weight_in_place_of_zero_hides_no_circuit(absent):
-    rng = np.random.default_rng(3)
-    for _ in range(40):
-        rows = np.where(rng.random((30, 30)) < 0.07, rng.random((30, 30)), -INF)
-        expected = eigen(KernelOperator(sr.max_plus, rows)).value
-        assert eigen(KernelOperator(sr.max_plus, np.fmax(rows, absent))).value == expected
+    # The heaviest arcs miss the circuit 1 -> 3 -> 1, and node 0's loop then lures every node away.
+    rows = np.full((4, 4), absent)
+    rows[[0, 1, 2, 1, 3], [0, 2, 1, 3, 1]] = [0.5, 0.9, -0.5, 0.8, 0.8]
+    assert eigen(KernelOperator(sr.max_plus, rows)).value == 0.8
 
 
 def test_a_long_chain_takes_few_iterations():
