@@ -17,13 +17,14 @@ STIFFNESSES = ("argmax", "hamiltonian", "exact", "trajectory")
 MOST_STEPS = 10**6
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ControlSearch:
     """How the `trajectory` stiffness looks for the best control on one time step.
 
     `samples` values of each control are tried, held constant, and each trajectory takes
     `substeps` Runge-Kutta steps a piece. With point tests, the best of them is then improved for
     `rounds` rounds, among the controls that are linear on each of `pieces` parts of the step.
+    With 2 `climbs`, so is the best sample far from that result, in case it is on a higher hill.
     `box` is where an unbounded control is sampled.
     """
 
@@ -31,10 +32,17 @@ class ControlSearch:
     pieces: int = 1
     substeps: int = 1
     rounds: int = 4
+    climbs: int = 1
     box: Box | None = None
 
     def __post_init__(self) -> None:
-        ranges = {"samples": (2, 4096), "pieces": (1, 64), "substeps": (1, 1024), "rounds": (0, 64)}
+        ranges = {
+            "samples": (2, 4096),
+            "pieces": (1, 64),
+            "substeps": (1, 1024),
+            "rounds": (0, 64),
+            "climbs": (1, 2),
+        }
         for name, (least, most) in ranges.items():
             _check_count(f"search.{name}", getattr(self, name), least, most)
 

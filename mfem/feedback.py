@@ -1,6 +1,7 @@
 """Reading a solution by looking one step ahead: values, controls and closed-loop runs."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -15,9 +16,10 @@ from mfem.model.problem import Problem
 from mfem.model.sets import Box
 from mfem.sampling import bounding_box
 from mfem.trajectories.controls import control_values, finer, halved
-from mfem.trajectories.payoff import Payoff, interpolated_payoff, terminal_payoff, zero_payoff
+from mfem.trajectories.legs import constant, follow
+from mfem.trajectories.payoff import Payoff, interpolated_payoff, terminal_payoff
 from mfem.trajectories.plant import EXIT, SLACK, depths
-from mfem.trajectories.search import Legs, Searcher
+from mfem.trajectories.search import Choice, Searcher
 
 _KEPT_BYTES = 2**27
 _RUN_INTERVALS = 200
@@ -45,7 +47,7 @@ class Feedback:
         self._looks_ahead = discretization.looks_ahead(method)
         own = discretization if self._looks_ahead else replace(discretization, search=None)
         self.search = control_search(problem, own)
-        self.searcher = Searcher(problem, self.search, thorough=True)
+        self.searcher = Searcher(problem, replace(self.search, climbs=2))
         self._payoffs: dict[int, Payoff] = {}
 
     @cached_property
@@ -63,9 +65,8 @@ class Feedback:
 
     def read(self, points: Floats, step: int) -> Floats:
         """The function of that time step itself, without looking ahead."""
-        knots = np.zeros((len(points), 2 * self.search.pieces, len(self.problem.controls)))
-        knots[:] = self._some_control
-        return self.searcher.retrace(points, 0.0, self.payoff(step), knots).values
+        knots = constant(self._some_control, len(points), self.search.pieces)
+        return self.searcher.score(points, 0.0, self.payoff(step), knots)
 
     @cached_property
     def _some_control(self) -> Floats:
@@ -81,18 +82,17 @@ class Feedback:
 
     def controls(self, points: Floats, time: float) -> Floats:
         step, duration = self._last_step(max(time, 1e-3 * self.discretization.dt))
-        return self.searcher.legs(points, duration, self.payoff(step)).knots[:, 0].copy()
+        return self.searcher.best(points, duration, self.payoff(step)).knots[:, 0].copy()
 
-    def improved(self, points: Floats, duration: float, step: int) -> tuple[Legs, Legs, Legs]:
-        """The scheme's own legs, the same controls integrated finely, and the best finer ones."""
-        payoff = self.payoff(step)
-        own = self.searcher.legs(points, duration, payoff)
-        seeds = halved(own.knots) if self._finer.search.pieces > self.search.pieces else own.knots
-        retraced = self._finer.retrace(points, duration, payoff, seeds)
-        return own, retraced, self._finer.legs(points, duration, payoff, seeds)
+    def seeded(self, points: Floats, duration: float, step: int) -> tuple[Choice, Floats]:
+        """The scheme's own choice, and the same controls as seeds for the finer search."""
+        own = self.searcher.best(points, duration, self.payoff(step))
+        return own, halved(
+            own.knots
+        ) if self.finer.search.pieces > self.search.pieces else own.knots
 
     @cached_property
-    def _finer(self) -> Searcher:
+    def finer(self) -> Searcher:
         return Searcher(self.problem, finer(self.problem, self.search))
 
     def depths(self, points: Floats) -> Floats:
@@ -105,36 +105,33 @@ class Feedback:
     def run(self, start: Floats, time: float) -> tuple[Floats, Floats, Floats, float]:
         """The times, states, controls and reward of a closed-loop run."""
         times, states, controls, reward = [0.0], [start], [], 0.0
-        last, duration = self._last_step(time)
-        search = finer(self.problem, self.search)
-        substeps = max(search.substeps, math.ceil(_RUN_INTERVALS / (last + 1) / search.pieces))
-        search = replace(search, substeps=min(substeps, 1024))
-        planner = Searcher(self.problem, search, hold=True)
-        stepper = Searcher(self.problem, replace(search, pieces=1, substeps=1, rounds=0))
-        nothing = zero_payoff(len(start))
-        done = time == 0 or self.stopped(start[None])[0]
-        for step in () if done else range(last, -1, -1):
-            seeds = self.improved(states[-1][None], duration, step)[2].knots
-            knots = planner.legs(states[-1][None], duration, self.payoff(step), seeds).knots[0]
-            held = _held(knots, search.substeps)
-            for control in held:
-                h = duration / len(held)
-                leg = stepper.retrace(states[-1][None], h, nothing, np.tile(control, (1, 2, 1)))
-                done = leg.exited[0]
-                if not done and leg.margins[0] < -GRAZE:
-                    reward = -math.inf
-                reward += leg.rewards[0]
-                times.append(times[-1] + min(h, leg.exit_times[0]))
+        if time > 0 and not self.stopped(start[None])[0]:
+            for duration, control in self._commands(states, time):
+                leg = follow(
+                    self.searcher.plant, states[-1][None], duration, constant(control, 1), 1
+                )
+                reward += leg.rewards[0] if leg.margins[0] >= -GRAZE else -math.inf
+                times.append(times[-1] + min(duration, leg.exit_times[0]))
                 states.append(leg.states[0])
                 controls.append(control)
-                if done:
+                if leg.exited[0]:
                     break
-            if done:
-                break
-            duration = self.discretization.dt
         controls.append(controls[-1] if controls else self.controls(start[None], time)[0])
         reward += self.problem.terminal_values(states[-1][None])[0]
         return np.array(times), np.array(states), np.array(controls), float(reward)
+
+    def _commands(self, states: list[Floats], time: float) -> Iterator[tuple[float, Floats]]:
+        """Controls and how long to hold them, planned at each time step from the latest state."""
+        last, duration = self._last_step(time)
+        search = self.finer.search
+        substeps = max(search.substeps, math.ceil(_RUN_INTERVALS / (last + 1) / search.pieces))
+        planner = Searcher(self.problem, replace(search, substeps=substeps), hold=True)
+        for step in range(last, -1, -1):
+            state = states[-1][None]
+            seeds = self.seeded(state, duration, step)[1]
+            held = _held(planner.best(state, duration, self.payoff(step), seeds).knots[0], substeps)
+            yield from ((duration / len(held), control) for control in held)
+            duration = self.discretization.dt
 
     def _last_step(self, time: float) -> tuple[int, float]:
         """The latest time step before `time`, and how long before it is."""

@@ -67,6 +67,7 @@ def solve(
     for name, number in numbers.items():
         if number is not None:
             check_positive(name, number)
+    _ = problem.maximizing.hamiltonian  # an unbounded one is an error, whichever scheme runs
     spacing = None if dx is None else per_axis("dx", dx, len(problem.states))
 
     resources = Resources(time_limit, memory_limit * GIB, client)
@@ -135,12 +136,8 @@ def _solve_as_given(
     resources: Resources,
 ) -> Solution:
     solution, node_values = march(problem, discretization, method, resources)
-    if discretization.looks_ahead(method):
-        from mfem.adaptive import audited
+    if tol is not None or discretization.looks_ahead(method):
+        from mfem.adaptive import estimated
 
-        return audited(solution, node_values, tol)
-    if tol is not None:
-        from mfem.adaptive import measured
-
-        solution = measured(solution, tol, resources)
+        solution = estimated(solution, node_values, tol, resources)
     return solution

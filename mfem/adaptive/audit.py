@@ -1,95 +1,87 @@
 """Measure a look-ahead solution against the rewards that its own feedback really collects.
 
 A simulated trajectory is feasible, so its reward is a lower bound on the true value. It is steered
-with finer controls than the scheme's, so the bound is close. The difference from the computed
-value is a sum over the steps, which splits into the three sources of error.
+with finer controls than the scheme's, so the bound is close. Its distance from the computed value
+is a sum over the steps, which splits by the source of the error.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mfem.feedback import GRAZE, Feedback
 from mfem.grid import Floats
-from mfem.sampling import spread
 
 
 @dataclass(frozen=True)
 class Audit:
-    """What the simulations showed. Arrays follow the probes, which start at the horizon first."""
+    """What the simulations showed. Every array has a row for each probe."""
 
     starts: Floats
-    to_go: np.ndarray  # in steps
+    to_go: NDArray[np.intp]  # in steps
     values: Floats
     rewards: Floats  # -inf where the simulation found no feasible trajectory
-    space: Floats  # from the projections
-    time: Floats  # from the shape of the controls on a step
-    integration: Floats  # from the Runge-Kutta steps
-    at_horizon: int
-    visited: list[Floats]  # where each time step's function was read
-    controls: Floats
+    time: Floats  # the error from the shape of the controls on a step
+    integration: Floats  # the error from the Runge-Kutta steps
+    states: Floats  # at each time step, or NaN where no feasible run was under way
+    controls: Floats  # the mean on each step, likewise
+
+    @property
+    def space(self) -> Floats:
+        """The error from the projections: all the rest."""
+        return difference(self.values + self.time - self.integration, self.rewards)
+
+    def visited(self, step: int) -> Floats:
+        """Where the function of that time step is read."""
+        return present(self.states[:, step])
+
+    def __add__(self, other: Self) -> Self:
+        names = (field.name for field in fields(self))
+        return type(self)(*(np.concatenate([vars(self)[k], vars(other)[k]]) for k in names))
 
 
-def audit(feedback: Feedback, count: int) -> Audit:
-    """Simulate from `count` points of the region at the horizon, and from some at earlier times."""
-    problem, dt = feedback.problem, feedback.discretization.dt
-    steps, n = feedback.discretization.steps(problem.horizon), len(problem.states)
-    starts, to_go = _probes(feedback, count, steps)
-    states, running = starts.copy(), ~feedback.stopped(starts)
-    values, rewards, time, integration = np.zeros((4, len(starts)))
-    visited, controls = [np.zeros((0, n))] * steps, []
+def audit(feedback: Feedback, starts: Floats, to_go: NDArray[np.intp]) -> Audit:
+    """Simulate from each start, for its number of time steps."""
+    problem, dt, finer = feedback.problem, feedback.discretization.dt, feedback.finer
+    steps, (count, n) = feedback.discretization.steps(problem.horizon), starts.shape
+    values, rewards, time, integration = np.zeros((4, count))
+    path = np.full((count, steps + 1, n), np.nan)
+    path[np.arange(count), to_go] = starts
+    controls = np.full((count, steps, len(problem.controls)), np.nan)
+    states, stopped = starts.copy(), feedback.stopped(starts)
+    running = ~stopped
     for step in reversed(range(steps)):
         active = np.flatnonzero(running & (to_go > step))
-        own, retraced, fine = feedback.improved(states[active], dt, step)
+        here, payoff = states[active], feedback.payoff(step)
+        own, seeds = feedback.seeded(here, dt, step)
+        again = finer.score(here, dt, payoff, seeds)
+        again = np.where(np.isfinite(again), again, own.values)
+        fine = finer.best(here, dt, payoff, seeds)
+        legs = finer.follow(here, dt, fine.knots)
+
         first = to_go[active] == step + 1
         values[active[first]] = own.values[first]
-        exact = np.where(np.isfinite(retraced.values), retraced.values, own.values)
-        integration[active] += _difference(own.values, exact)
-        time[active] += _difference(fine.values, exact)
-        broken = fine.margins < -GRAZE if step == 0 else feedback.depths(fine.states) < -GRAZE
-        rewards[active] += np.where(broken | ~np.isfinite(fine.rewards), -np.inf, fine.rewards)
-        states[active] = fine.states
-        running[active] = ~fine.exited & np.isfinite(rewards[active])
+        integration[active] += difference(own.values, again)
+        time[active] += difference(fine.values, again)
+        rewards[active] += np.where(legs.margins >= -GRAZE, legs.rewards, -np.inf)
+        states[active] = legs.states
+        running[active] = ~legs.exited & np.isfinite(rewards[active])
         feasible = np.isfinite(fine.values)
-        visited[step] = np.vstack([fine.states[feasible & ~fine.exited], starts[to_go == step]])
-        controls.append(own.knots[np.isfinite(own.values)].mean(axis=1))
+        path[active[feasible & ~legs.exited], step] = legs.states[feasible & ~legs.exited]
+        controls[active[feasible], step] = fine.knots[feasible].mean(axis=1)
     terminal = problem.terminal_values(states)
-    rewards += np.where(np.isnan(terminal), -np.inf, terminal)
-    stopped = feedback.stopped(starts)
+    rewards += np.where(terminal < np.inf, terminal, -np.inf)
     values[stopped] = rewards[stopped]
-    space = _difference(values, rewards) + time - integration
-    space[~np.isfinite(values + rewards)] = 0.0
-    return Audit(
-        starts,
-        to_go,
-        values,
-        rewards,
-        space,
-        time,
-        integration,
-        count,
-        visited,
-        np.vstack(controls),
-    )
+    return Audit(starts, to_go, values, rewards, time, integration, path, controls)
 
 
-def _probes(feedback: Feedback, count: int, steps: int) -> tuple[Floats, np.ndarray]:
-    """The starts, and how many steps each has to go. The corners start at several times."""
-    points = spread(feedback.problem.region, count + count // 4)
-    earlier = np.arange(1, steps)
-    if not len(earlier):
-        return points[:count], np.ones(count, int)
-    corners = points[: min(2 ** points.shape[1], 16)]
-    times = earlier[:: -(-len(earlier) // 4)]
-    starts = np.vstack([points, np.repeat(corners, len(times), axis=0)])
-    to_go = [
-        np.full(count, steps),
-        np.resize(earlier[::-1], count // 4),
-        np.tile(times, len(corners)),
-    ]
-    return starts, np.concatenate(to_go)
-
-
-def _difference(a: Floats, b: Floats) -> Floats:
+def difference(a: Floats, b: Floats) -> Floats:
     """a - b, and 0 where either is infinite."""
     return np.subtract(a, b, out=np.zeros_like(a), where=np.isfinite(a) & np.isfinite(b))
+
+
+def present(points: Floats) -> Floats:
+    """The points that are not NaN, one a row."""
+    return points[~np.isnan(points).any(axis=-1)]

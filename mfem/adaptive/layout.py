@@ -16,7 +16,7 @@ from mfem.model.problem import Problem
 from mfem.model.sets import Box, FiniteSet
 from mfem.spaces import PointSpace, QuadraticSpace
 from mfem.trajectories.controls import default_samples
-from mfem.trajectories.shooting import survey
+from mfem.trajectories.shooting import rate, survey
 
 _FIRST_NODES = {1: 97, 2: 29, 3: 13, 4: 8}
 LEAST_NODES = 5
@@ -40,11 +40,14 @@ class Layout:
         scales, n = survey(problem), len(problem.states)
         box = allowed(problem, widened(scales.reach, 0.1 * widths(scales.reach)))
         spacing = widths(box) / (_FIRST_NODES.get(n, LEAST_NODES) - 1)
-        steps = int(np.clip(math.ceil(scales.rate * problem.horizon / 1.0), 3 if n < 3 else 2, 200))
+        turns = rate(problem) * problem.horizon
+        steps = int(np.clip(math.ceil(turns), 3 if n < 3 else 2, 200))
+        constrained = problem.state_space is not None and problem.boundary == "constraint"
         search = ControlSearch(
             samples=default_samples(problem),
             pieces=4 if isinstance(problem.control_set, FiniteSet) else 1,
-            substeps=max(1, min(256, math.ceil(scales.rate * problem.horizon / steps))),
+            substeps=max(1, min(256, math.ceil(turns / steps))),
+            climbs=2 if constrained and len(problem.controls) > 1 else 1,
             box=scales.controls,
         )
         grades = min(3, _most_grades(problem))
@@ -76,8 +79,6 @@ class Layout:
         # A kink's bulge shrinks with the spacing, and the Hessian that it needs grows.
         ridge = 4 * (level.highest_ridge - noise) / (hessian * self.spacing * spacing).mean()
         grades = 1 + math.ceil(math.log(max(ridge / 1.5, 1), SHARPENING))
-        if most > 1:
-            hessian = _brief(hessian * SHARPENING ** (max(0, grades - most) / 2))
         inside = box.contains(terrain.far_points)
         far = terrain.far_points[inside] + terrain.far_slopes[inside] / hessian
         needed = np.vstack(

@@ -1,22 +1,23 @@
 """One solve of the look-ahead scheme, with the estimate of its error."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mfem.adaptive.audit import audit
-from mfem.adaptive.ridges import Neighborhood, ridge_error
+from mfem.adaptive.audit import Audit, audit, difference, present
+from mfem.adaptive.probes import even_probes, near_worst
+from mfem.adaptive.ridges import Surroundings
 from mfem.adaptive.terrain import Layer, Terrain, ridge_heights
 from mfem.grid import Floats
 from mfem.solution import Solution
 
-SAFETY = 1.6
+SAFETY = 1.4
 """Covers the points between the probes, and what the simulated trajectories leave to be gained."""
 EDGE_BAND = 0.02
 """The estimate leaves out states this near an infeasible one, as a share of the region's width."""
-_LAYERS = 6
+_FEW_PROBES = 150
+_LAYERS = 5
 
 
 @dataclass(frozen=True)
@@ -30,79 +31,89 @@ class Errors:
     ridge: float  # the part of `space` that lies on concave kinks and jumps
     time: float
     integration: float
-    search: float  # what other trajectories are known to collect above the simulated ones
+    search: float  # from controls that the search did not find
     disputed: float  # the share of probes, outside the band, whose feasibility is in doubt
 
 
 class Level:
-    """A solution and its audit. `known` has rewards that can be had from the first probes."""
+    """A solution and its audit, which is `thorough` or quick.
+
+    `known` has rewards that can be collected from the first probes, by other trajectories.
+    """
 
     def __init__(
-        self, solution: Solution, node_values: list[Floats], probes: int, known: Floats
+        self, solution: Solution, node_values: list[Floats], known: Floats, *, thorough: bool
     ) -> None:
         self.solution, self._feedback = solution, solution._feedback
         self.nodes = self._feedback.elements.nodes
-        self.audit = audit(self._feedback, probes)
-        self.rewards = self.audit.rewards.copy()
-        shared = slice(min(len(known), probes))
-        self.rewards[shared] = np.maximum(self.rewards[shared], known[shared])
+        region, steps = solution.problem.region, len(node_values) + 1
+        self._band = EDGE_BAND * (region.bounding_box.high - region.bounding_box.low)
+        self.probes = _FEW_PROBES if not thorough else 800 if region.dimension < 4 else 500
+        self.audit = audit(self._feedback, *even_probes(region, self.probes, steps))
+        self._inner = ~self._on_edge(self.audit)
 
-        region = solution.problem.region.bounding_box
-        self._band = EDGE_BAND * (region.high - region.low)
-        steps = np.unique(np.linspace(1, len(node_values), _LAYERS).astype(int))
-        layers, self._ridge, self.highest_ridge = [], 0.0, 0.0
-        for step in steps if node_values else ():
-            values = node_values[step - 1].reshape(self.nodes.shape)
-            near = Neighborhood(self._feedback, step, self.audit.visited[step], self._band)
-            layers.append(Layer(values, near.sample(6 * probes // len(steps))))
-            heights = ridge_heights(values)
-            self.highest_ridge = max(self.highest_ridge, float(heights.max()))
-            self._ridge = max(self._ridge, ridge_error(self._feedback, step, heights, near))
+        layers, ridges, self.highest_ridge = [], [(0.0, 0.0)], 0.0
+        chosen = np.unique(np.linspace(1, steps - 1, _LAYERS).astype(int)) if node_values else []
+        for step in chosen:
+            if len(visited := self.audit.visited(step)):
+                values = node_values[step - 1].reshape(self.nodes.shape)
+                around, heights = (
+                    Surroundings(self._feedback, step, visited, self._band),
+                    ridge_heights(values),
+                )
+                layers.append(Layer(values, around.sample(1000 // len(chosen))))
+                ridges.append(around.ridge_errors(values, heights))
+                self.highest_ridge = max(self.highest_ridge, float(heights.max()))
         self.terrain = Terrain(self.nodes, layers)
 
-    @cached_property
-    def errors(self) -> Errors:
-        audit = self.audit
-        finite = np.isfinite(audit.values) & np.isfinite(self.rewards)
-        gaps = np.abs(
-            np.subtract(audit.values, self.rewards, out=np.zeros(len(finite)), where=finite)
-        )
-        inner = ~self._on_edge()
-        missed = np.subtract(
-            self.rewards, audit.rewards, out=np.zeros(len(finite)), where=np.isfinite(audit.rewards)
-        )
+        if thorough:
+            more = audit(
+                self._feedback, *near_worst(region, self.audit, self._inner, self.nodes.spacing)
+            )
+            self.audit += more
+            self._inner = np.append(self._inner, ~self._on_edge(more))
+        self.errors = self._errors(known[: self.probes], *np.max(ridges, axis=0))
+
+    @property
+    def visited(self) -> Floats:
+        """All the states at which a projected function was read."""
+        return present(self.audit.states[:, 1:-1])
+
+    @property
+    def crowded_sides(self) -> NDArray[np.bool_]:
+        """For each axis, whether trajectories go well beyond the grid's low and high ends."""
+        low, high, visited = self.nodes.low, self.nodes.high, self.visited
+        slack = 0.04 * (high - low)
+        crowded = np.c_[(visited < low - slack).any(axis=0), (visited > high + slack).any(axis=0)]
+        crowded[list(self.solution.problem.periodic)] = False
+        return crowded
+
+    def _errors(self, known: Floats, ridge: float, pits: float) -> Errors:
+        audit, inner = self.audit, self._inner
+        rewards = audit.rewards.copy()
+        rewards[: len(known)] = np.maximum(rewards[: len(known)], known)
+        gaps = np.abs(difference(audit.values, rewards))
+        finite = np.isfinite(audit.values) & np.isfinite(rewards)
+        disputed = inner & (np.isfinite(audit.values) != np.isfinite(rewards))
 
         def worst(errors: Floats, among: NDArray[np.bool_] = inner) -> float:
             return float(np.abs(errors[finite & among]).max(initial=0.0))
 
         return Errors(
-            estimate=max(SAFETY * worst(gaps), 1.3 * self._ridge),
-            bulk=SAFETY * float(np.quantile(gaps, 0.95)),
+            estimate=max(SAFETY * worst(gaps), 1.25 * float(ridge)),
+            bulk=SAFETY * float(np.quantile(gaps[: self.probes], 0.95)),
             edge=SAFETY * worst(gaps, ~inner),
-            space=max(worst(audit.space), self._ridge),
-            ridge=self._ridge,
+            space=max(worst(audit.space), float(ridge)),
+            ridge=float(ridge),
             time=worst(audit.time),
             integration=worst(audit.integration),
-            search=worst(missed),
-            disputed=float(
-                np.mean(inner & (np.isfinite(audit.values) != np.isfinite(self.rewards)))
-            ),
+            search=max(worst(difference(rewards, audit.rewards)), float(pits)),
+            disputed=float(disputed.mean()),
         )
 
-    @cached_property
-    def crowded_sides(self) -> NDArray[np.bool_]:
-        """For each axis, whether trajectories leave the grid at its low and at its high end."""
-        problem, nodes = self.solution.problem, self.nodes
-        visited = np.vstack([np.zeros((0, nodes.dimension)), *self.audit.visited[1:]])
-        slack = 0.25 * nodes.spacing
-        crowded = np.c_[(visited < nodes.low - slack).any(0), (visited > nodes.high + slack).any(0)]
-        crowded[list(problem.periodic)] = False
-        return crowded
-
-    def _on_edge(self) -> NDArray[np.bool_]:
+    def _on_edge(self, audit: Audit) -> NDArray[np.bool_]:
         """Which probes have both a feasible and an infeasible state within the band."""
-        audit, feedback = self.audit, self._feedback
-        on_edge = np.zeros(len(audit.starts), bool)
+        feedback, on_edge = self._feedback, np.zeros(len(audit.starts), bool)
         if self.solution.margins is None:
             return on_edge
         offsets = np.vstack([np.diag(self._band), -np.diag(self._band)])

@@ -1,85 +1,101 @@
 """The error on concave kinks and jumps, which are too thin for evenly spread probes to find."""
 
-import numpy as np
+from dataclasses import replace
 
+import numpy as np
+from numpy.typing import NDArray
+
+from mfem.adaptive.audit import difference
 from mfem.adaptive.terrain import Indices
 from mfem.feedback import Feedback
 from mfem.grid import Floats
+from mfem.trajectories.controls import denser
 from mfem.trajectories.plant import SLACK
+from mfem.trajectories.search import Searcher
 
 _BLUR = 0.02
 """How far from the simulated trajectories to look, as a share of the grid."""
-_CANDIDATES, _RIDGES, _TRIES = 400, 12, 4
+_CANDIDATES, _RIDGES, _TRIES = 300, 10, 4
 
 
-class Neighborhood:
-    """The nodes near the states at which a time step's function is read, but not in `band` of an
-    infeasible state."""
+class Surroundings:
+    """The part of one time step's function that optimal trajectories read.
+
+    States within `band` of an infeasible one are left out.
+    """
 
     def __init__(self, feedback: Feedback, step: int, visited: Floats, band: Floats) -> None:
         self._feedback, self._step, self._visited, self._band = feedback, step, visited, band
-        self.nodes = feedback.elements.nodes
-        self._blur = _BLUR * (self.nodes.high - self.nodes.low)
-        self.random = np.random.default_rng(step)
+        self._nodes = feedback.elements.nodes
+        self._low, self._spacing = self._nodes.low, self._nodes.spacing
+        self._random = np.random.default_rng(step)
 
     def sample(self, count: int) -> Indices:
-        if not len(self._visited):
-            return np.zeros((0, self.nodes.dimension), np.intp)
-        points = np.resize(self._visited, (count, self.nodes.dimension))
-        points += self._blur * self.random.uniform(-1, 1, points.shape)
+        """About that many nodes."""
+        points = np.resize(self._visited, (count, self._nodes.dimension))
+        points += _BLUR * (self._nodes.high - self._low) * self._random.uniform(-1, 1, points.shape)
         points = points.clip(self._visited.min(axis=0), self._visited.max(axis=0))
-        return self.nearest(points[self.well_inside(points)])
+        return self._nearest(points[self._well_inside(points)])
 
-    def nearest(self, points: Floats) -> Indices:
-        indices = np.rint((points - self.nodes.low) / self.nodes.spacing).astype(np.intp)
-        return indices.clip(0, np.array(self.nodes.shape) - 1)
+    def ridge_errors(self, values: Floats, heights: Floats) -> tuple[float, float]:
+        """At the highest ridges: the most that the projection is off by, and the search.
 
-    def window(self) -> tuple[Indices, Indices]:
-        """The first and last indices of a box around the visited states."""
-        if not len(self._visited):
-            return np.zeros(self.nodes.dimension, np.intp), np.full(self.nodes.dimension, -1)
-        return self.nearest(self._visited.min(axis=0)), self.nearest(self._visited.max(axis=0))
+        A node where the search fell short is a pit, and makes its neighbors look like a ridge.
+        """
+        feedback, n, dt = self._feedback, self._nodes.dimension, self._feedback.discretization.dt
+        ridges = self._ridges(heights)
+        moves = np.vstack([np.eye(n, dtype=int), -np.eye(n, dtype=int)])[:, None]
+        beside = self._nearest(self._points(ridges + moves)).reshape(-1, n)
+        careful = Searcher(
+            feedback.problem, replace(denser(feedback.problem, feedback.search, 1.3), climbs=2)
+        )
+        better = careful.values(self._points(beside), dt, feedback.payoff(self._step - 1))
+        pits = difference(better, values[tuple(beside.T)])
 
-    def near(self, points: Floats) -> np.ndarray:
-        """Which points are about as near to a visited state as those are to each other."""
+        jitter = self._random.uniform(-0.7, 0.7, (_TRIES, *ridges.shape))
+        points = self._points(np.vstack([ridges, *(ridges + jitter)]))
+        points = points[(feedback.depths(points) >= -SLACK) & ~feedback.stopped(points)]
+        off = difference(
+            feedback.read(points, self._step), feedback.values(points, self._step * dt)
+        )
+        return float(np.abs(off).max(initial=0.0)), float(pits.max(initial=0.0))
+
+    def _ridges(self, heights: Floats) -> Indices:
+        first, last = self._nearest(np.array([self._visited.min(0), self._visited.max(0)]))
+        window = heights[tuple(map(slice, first, last + 1))]
+        count = min(_CANDIDATES, window.size)
+        highest = np.argpartition(window, -count, axis=None)[-count:]
+        highest = highest[np.argsort(-window.flat[highest], kind="stable")]
+        ridges = first + np.column_stack(np.unravel_index(highest, window.shape))
+        points = self._points(ridges)
+        return ridges[self._surrounded(points) & self._well_inside(points)][:_RIDGES]
+
+    def _surrounded(self, points: Floats) -> NDArray[np.bool_]:
+        """Which points have a visited state nearby in every quadrant, in up to three axes."""
         count, n = self._visited.shape
-        gap = np.ptp(self._visited, axis=0) / count ** (1 / n)
-        reach = np.maximum(gap, self.nodes.spacing)
-        close = np.ones((len(points), count), bool)
+        reach = 2.5 * np.ptp(self._visited, axis=0) / count ** (1 / n)
+        quadrants = np.ones((len(points), count), np.int32)
         for axis in range(n):
-            close &= np.abs(points[:, axis, None] - self._visited[:, axis]) <= reach[axis]
-        return close.any(axis=1)
+            offsets = self._visited[:, axis] - points[:, axis, None]
+            quadrants *= np.abs(offsets) <= reach[axis]
+            if axis < 3:
+                quadrants <<= (offsets > 0).astype(np.int32) << axis
+        return np.bitwise_or.reduce(quadrants, axis=1) == 2**2 ** min(n, 3) - 1
 
-    def well_inside(self, points: Floats) -> np.ndarray:
+    def _well_inside(self, points: Floats) -> NDArray[np.bool_]:
         feedback = self._feedback
         inside = feedback.depths(points) >= -SLACK
         if len(feedback.payoff(self._step).margins):
-            band = np.maximum(self._band, self.nodes.spacing)
-            for offset in (*np.diag(band), *-np.diag(band)):
-                moved = points + offset
+            band = np.diag(np.maximum(self._band, self._spacing))
+            for moved in points + np.vstack([band, -band])[:, None]:
                 inside &= np.isfinite(feedback.read(moved, self._step)) | (
                     feedback.depths(moved) < 0
                 )
         return inside
 
+    def _nearest(self, points: Floats) -> Indices:
+        indices = np.rint((points - self._low) / self._spacing).astype(np.intp)
+        return indices.clip(0, np.array(self._nodes.shape) - 1)
 
-def ridge_error(feedback: Feedback, step: int, heights: Floats, around: Neighborhood) -> float:
-    """The most that a step's projection is off by, in the cells at its highest ridges."""
-    nodes, (first, last) = around.nodes, around.window()
-    window = heights[tuple(map(slice, first, last + 1))]
-    if not window.size:
-        return 0.0
-    count = min(_CANDIDATES, window.size)
-    highest = np.argpartition(window, -count, axis=None)[-count:]
-    highest = highest[np.argsort(-window.flat[highest], kind="stable")]
-    points = nodes.low + nodes.spacing * (
-        first + np.column_stack(np.unravel_index(highest, window.shape))
-    )
-    points = points[around.near(points) & around.well_inside(points)][:_RIDGES]
-    jitter = around.random.uniform(-0.7, 0.7, (_TRIES, *points.shape)) * nodes.spacing
-    points = np.vstack([points, *(points + jitter)])
-    points = points[(feedback.depths(points) >= -SLACK) & ~feedback.stopped(points)]
-    projected = feedback.read(points, step)
-    exact = feedback.values(points, step * feedback.discretization.dt)
-    both = np.isfinite(projected) & np.isfinite(exact)
-    return float(np.abs(projected[both] - exact[both]).max(initial=0.0))
+    def _points(self, indices: np.ndarray) -> Floats:
+        return self._low + indices * self._spacing

@@ -36,7 +36,7 @@ class Terrain:
         nothing = np.zeros((len(_REACHES), len(_directions(n)), 1))
         bulges = np.dstack([nothing, *(_bulges(each.values, each.sample) for each in layers)])
         self._highest = bulges.max(axis=2)
-        self._typical = np.quantile(bulges, 0.93, axis=2)
+        self._typical = np.quantile(bulges, 0.9, axis=2)
         self.convexity = 2 * np.quantile(-bulges[0, :n], 0.8, axis=1).clip(0) / nodes.spacing**2
         self.axis_bulges = self._highest[0, :n]
         self.steepest = np.abs(self.slopes).max(axis=0, initial=0.0)

@@ -25,7 +25,15 @@ def finer(problem: Problem, search: ControlSearch) -> ControlSearch:
     """A search that goes on from this one's result, over twice as many pieces and other samples."""
     samples = min(search.samples + 5, 4096) if len(problem.controls) < 3 else 2
     pieces = 2 * search.pieces if search.pieces <= 32 else search.pieces
-    return replace(search, samples=samples, pieces=pieces, rounds=min(search.rounds + 2, 64))
+    rounds = min(search.rounds + 2, 64)
+    return replace(search, samples=samples, pieces=pieces, rounds=rounds, climbs=1)
+
+
+def denser(problem: Problem, search: ControlSearch, factor: float) -> ControlSearch:
+    """One more round, and about `factor` times as many values of each control, within reason."""
+    most = max(search.samples, int(min(257, 800 ** (1 / max(1, len(problem.controls))))))
+    samples = min(int(search.samples * factor) | 1, most)
+    return replace(search, samples=samples, rounds=max(search.rounds, min(search.rounds + 1, 10)))
 
 
 def halved(knots: Floats) -> Floats:

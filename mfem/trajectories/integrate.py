@@ -7,6 +7,7 @@ import numpy as np
 
 from mfem.grid import Floats
 from mfem.trajectories.plant import EXIT, FREE, LANES, SLACK, Plant, Shape, call_formulas, inner
+from semirings.jit import kernel
 
 CHECKS = 4
 """How many times a Runge-Kutta step is checked against the state space."""
@@ -165,3 +166,25 @@ def _measure_depth(shape: Shape, points: Floats, depth: Floats, first: int, last
     if shape.radius > 0:
         for lane in lanes:
             depth[0, lane] = 0.5 - math.sqrt(depth[0, lane])
+
+
+@kernel(_nrt=False, no_cfunc_wrapper=True)
+def trace(
+    plant: Plant, timing: Timing, starts: Floats, knots: Floats, ends: Floats, batch: Batch
+) -> None:
+    """Follow given controls. A row of `ends` is the state, reward, exit time and margin."""
+    n, (width, m) = starts.shape[1], knots.shape[1:]
+    for offset in range(0, len(starts), LANES):
+        count = min(LANES, len(starts) - offset)
+        for lane in range(count):
+            for axis in range(n):
+                batch.start[axis, lane] = starts[offset + lane, axis]
+            for knot in range(width):
+                for row in range(m):
+                    batch.knots[knot, row, lane] = knots[offset + lane, knot, row]
+        integrate(plant, timing, batch, count)
+        for lane in range(count):
+            for row in range(n + 1):
+                ends[offset + lane, row] = batch.state[row, lane]
+            ends[offset + lane, n + 1] = batch.elapsed[0, lane]
+            ends[offset + lane, n + 2] = batch.margin[0, lane]

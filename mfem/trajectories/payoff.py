@@ -35,12 +35,6 @@ def terminal_payoff() -> Payoff:
     return Payoff(TERMINAL, empty, empty, np.zeros(0, np.intp), column, empty, column)
 
 
-def zero_payoff(dimension: int) -> Payoff:
-    """Nothing."""
-    corners = Grid([[0.0, 1.0]] * dimension)
-    return interpolated_payoff(corners, np.zeros(len(corners)))
-
-
 def element_payoff(
     nodes: Grid,
     elements: QuadraticSpace,

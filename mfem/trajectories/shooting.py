@@ -13,6 +13,7 @@ from mfem.model.problem import Problem
 from mfem.model.sets import Box
 from mfem.sampling import bounding_box, spread
 from mfem.trajectories.controls import control_values, sampled_box
+from mfem.trajectories.legs import constant
 from mfem.trajectories.payoff import terminal_payoff
 from mfem.trajectories.search import Searcher
 
@@ -27,7 +28,6 @@ _FARTHEST = 4.0
 class Survey:
     """The scales of a problem."""
 
-    rate: float  # the inverse of the shortest time scale
     controls: Box | None  # where to sample, if the control set is unbounded
     reach: Box  # what trajectories from the region can visit
     relief: float  # how much the value varies over the region
@@ -38,21 +38,21 @@ class Survey:
 def survey(problem: Problem) -> Survey:
     """Measure a problem of rewards."""
     starts, m = spread(problem.region, _STARTS), len(problem.controls)
-    few = ControlSearch(samples=5 if m < 3 else 3 if m < 5 else 2)
-    rate = _rate(problem, starts, control_values(problem, few))
-    substeps = min(128, max(1, math.ceil(rate * problem.horizon)))
-    shots = ControlSearch({1: 65, 2: 13, 3: 5}.get(m, few.samples), substeps=substeps, rounds=6)
-    allowed, box = problem.control_set, None
-    if problem.controls and (allowed is None or not allowed.bounding_box.is_bounded):
+    few = _few_samples(problem)
+    substeps = min(128, max(1, math.ceil(rate(problem) * problem.horizon)))
+    samples = {1: 65, 2: 13, 3: 5}.get(m, few.samples)
+    shots = ControlSearch(samples=samples, substeps=substeps, rounds=6)
+    if has_unbounded_controls(problem):
         box, knots = _useful_controls(problem, starts, shots)
     else:
-        knots = Searcher(problem, shots).legs(starts, problem.horizon, terminal_payoff()).knots
+        box = None
+        knots = Searcher(problem, shots).best(starts, problem.horizon, terminal_payoff()).knots
     careful = Searcher(problem, replace(few, substeps=max(64, 8 * substeps)))
-    rewards = careful.retrace(starts, problem.horizon, terminal_payoff(), knots).values
+    rewards = careful.score(starts, problem.horizon, terminal_payoff(), knots)
     terminal = _variation(problem.terminal_values(starts))
     relief = _variation(rewards) or terminal or 1.0
     reach = _reach(problem, starts, replace(few, substeps=substeps, box=box))
-    return Survey(rate, box, reach, max(relief, terminal), rewards)
+    return Survey(box, reach, max(relief, terminal), rewards)
 
 
 def _variation(values: Floats) -> float:
@@ -60,8 +60,22 @@ def _variation(values: Floats) -> float:
     return float(np.ptp(finite)) if len(finite) else 0.0
 
 
-def _rate(problem: Problem, states: Floats, controls: Floats) -> float:
-    """The spectral radius of df/dx, which does not depend on the states' units."""
+def has_unbounded_controls(problem: Problem) -> bool:
+    allowed = problem.control_set
+    return bool(problem.controls) and (allowed is None or not allowed.bounding_box.is_bounded)
+
+
+def _few_samples(problem: Problem) -> ControlSearch:
+    return ControlSearch(samples={1: 5, 2: 5, 3: 3, 4: 3}.get(len(problem.controls), 2))
+
+
+@lru_cache(maxsize=16)
+def rate(problem: Problem) -> float:
+    """The inverse of the shortest time scale: the spectral radius of df/dx, whatever the units."""
+    states, controls = (
+        spread(problem.region, _STARTS),
+        control_values(problem, _few_samples(problem)),
+    )
     dynamics = vectorized(problem.dynamics, (*problem.states, *problem.controls))
     box = problem.region.bounding_box
     steps = np.diag(box.high - box.low) * 1e-2
@@ -82,14 +96,14 @@ def _useful_controls(problem: Problem, starts: Floats, search: ControlSearch) ->
     for size in _MAGNITUDES:
         box = Box(np.c_[origin - size, origin + size])
         searcher = Searcher(problem, replace(search, box=box, rounds=0))
-        shots.append(searcher.legs(starts, horizon, terminal_payoff()))
+        shots.append(searcher.best(starts, horizon, terminal_payoff()))
     values = np.array([shot.values for shot in shots])
     sizes = values.argmax(axis=0)
     seeds = np.array([shot.knots for shot in shots])[sizes, np.arange(len(starts))]
     box = control_box(problem, np.vstack([origin, seeds[:, 0]]), unit)
     searcher = Searcher(problem, replace(search, box=box, rounds=12))
-    best = searcher.legs(starts, horizon, terminal_payoff(), seeds).knots
-    brief = searcher.legs(starts, horizon / 4, terminal_payoff()).knots
+    best = searcher.best(starts, horizon, terminal_payoff(), seeds).knots
+    brief = searcher.best(starts, horizon / 4, terminal_payoff()).knots
     return control_box(problem, np.vstack([best, brief]).mean(axis=1), box), best
 
 
@@ -104,10 +118,10 @@ def _reach(problem: Problem, starts: Floats, search: ControlSearch) -> Box:
     searcher, region = Searcher(problem, search), problem.region.bounding_box
     values = control_values(problem, search)
     states = np.tile(starts, (len(values), 1))
-    controls = np.repeat(values, len(starts), axis=0)
+    knots = constant(np.repeat(values, len(starts), axis=0), len(states))
     visited = [region.low[None], region.high[None]]
     for _ in range(_LEGS):
-        states = searcher.follow(states, problem.horizon / _LEGS, controls).states
+        states = searcher.follow(states, problem.horizon / _LEGS, knots).states
         visited.append(states[np.isfinite(states).all(axis=1)])
     box, room = bounding_box(np.concatenate(visited)), _FARTHEST * (region.high - region.low)
     return Box(

@@ -16,7 +16,7 @@ from mfem.model.problem import Problem
 from mfem.trajectories.controls import default_samples
 from mfem.trajectories.payoff import terminal_payoff
 from mfem.trajectories.search import Searcher
-from mfem.trajectories.shooting import survey
+from mfem.trajectories.shooting import has_unbounded_controls, rate, survey
 from operators import LinearOperator
 
 
@@ -24,9 +24,11 @@ def control_search(problem: Problem, discretization: Discretization) -> ControlS
     """The discretization's search, completed where it is silent."""
     search = discretization.search
     if search is None:
-        substeps = int(np.clip(np.ceil(2 * survey(problem).rate * discretization.dt), 2, 256))
-        search = ControlSearch(default_samples(problem), substeps=substeps)
-    return search if search.box else replace(search, box=survey(problem).controls)
+        substeps = int(np.clip(np.ceil(2 * rate(problem) * discretization.dt), 2, 256))
+        search = ControlSearch(samples=default_samples(problem), substeps=substeps)
+    if search.box is None and has_unbounded_controls(problem):
+        return replace(search, box=survey(problem).controls)
+    return search
 
 
 class NodalSystem:

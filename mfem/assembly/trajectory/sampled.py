@@ -9,41 +9,48 @@ from mfem.assembly.trajectory.separable import axis_problems
 from mfem.discretization import ControlSearch, Discretization
 from mfem.grid import Floats, Grid, Points, as_array
 from mfem.model.problem import Problem
+from mfem.model.sets import Ball
+from mfem.sampling import bounding_box
 from mfem.spaces import Space
 from mfem.trajectories.controls import control_values
-from mfem.trajectories.plant import EXIT, SLACK, depths
-from mfem.trajectories.search import Searcher
-from mfem.trajectories.shooting import survey
+from mfem.trajectories.legs import constant, follow
+from mfem.trajectories.plant import EXIT, SLACK, compile_plant, depths
+from mfem.trajectories.shooting import has_unbounded_controls, rate, survey
 from operators import KernelOperator, KroneckerOperator, LinearOperator
 from semirings import complete_max_plus
 
 _SAMPLES = {1: 17, 2: 7, 3: 5}
-_UNBOUNDED_SAMPLES = {1: 49, 2: 15, 3: 7}
+_UNBOUNDED_SAMPLES = {1: 41, 2: 15, 3: 7}
 
 
 def propagated(problem: Problem, discretization: Discretization, nodes: Points) -> LinearOperator:
     """The operator from coefficients to S^dt of their function, at the nodes."""
-    elements, dt = discretization.elements, discretization.dt
-    parts = axis_problems(problem) if discretization.search is None else None
-    factors = elements.factors()
-    if parts and factors and isinstance(nodes, Grid):
+    elements, dt, search = discretization.elements, discretization.dt, discretization.search
+    parts = axis_problems(problem) if search is None else None
+    if parts and isinstance(nodes, Grid) and (factors := elements.factors()):
         blocks = (
-            SampledTrajectories(part, factor, axis[:, None], dt, default_search(part, dt))
+            SampledTrajectories(part, factor, axis[:, None], dt, None).to_dense()
             for part, factor, axis in zip(parts, factors, nodes.axes, strict=True)
         )
-        return KroneckerOperator(*(KernelOperator(complete_max_plus, b.to_dense()) for b in blocks))
-    search = discretization.search or default_search(problem, dt)
-    if search.box is None:
-        search = replace(search, box=survey(problem).controls)
+        return KroneckerOperator(*(KernelOperator(complete_max_plus, block) for block in blocks))
     return SampledTrajectories(problem, elements, as_array(nodes), dt, search)
 
 
-def default_search(problem: Problem, dt: float) -> ControlSearch:
-    """Enough controls and Runge-Kutta steps for a discretization that names none."""
-    scales = survey(problem)
-    samples = _SAMPLES if scales.controls is None else _UNBOUNDED_SAMPLES
-    substeps = int(np.clip(np.ceil(4 * scales.rate * dt), 2, 256))
-    return ControlSearch(samples.get(len(problem.controls), 3), 1, substeps, 0, scales.controls)
+def _controls(problem: Problem, nodes: Floats, search: ControlSearch | None) -> Floats:
+    """Unbounded controls are sampled finely as the region needs them, and as far as the nodes do."""
+    unbounded = has_unbounded_controls(problem)
+    if search is None:
+        samples = (_UNBOUNDED_SAMPLES if unbounded else _SAMPLES).get(len(problem.controls), 3)
+        search = ControlSearch(samples=samples)
+    if search.box is not None or not unbounded:
+        return control_values(problem, search)
+    near = survey(problem).controls
+    assert near is not None
+    extent = problem.state_space if isinstance(problem.state_space, Ball) else bounding_box(nodes)
+    far = survey(problem.replace(region=extent)).controls
+    coarse = control_values(problem, replace(search, samples=search.samples // 2 + 1 | 1, box=far))
+    fine = control_values(problem, replace(search, box=near))
+    return np.vstack([fine, coarse[~near.contains(coarse)]])
 
 
 class SampledTrajectories(LinearOperator):
@@ -54,19 +61,25 @@ class SampledTrajectories(LinearOperator):
     """
 
     def __init__(
-        self, problem: Problem, elements: Space, nodes: Floats, dt: float, search: ControlSearch
+        self,
+        problem: Problem,
+        elements: Space,
+        nodes: Floats,
+        dt: float,
+        search: ControlSearch | None,
     ) -> None:
         super().__init__(complete_max_plus, (len(nodes), len(elements)))
-        searcher = Searcher(problem, replace(search, rounds=0))
-        controls = control_values(problem, search)
+        plant, controls = compile_plant(problem), _controls(problem, nodes, search)
+        substeps = search.substeps if search else int(np.clip(4 * rate(problem) * dt + 1, 2, 256))
         rewards = np.empty((len(controls), len(nodes)))
         ends = np.empty((len(controls), *nodes.shape))
         for reward, end, control in zip(rewards, ends, controls, strict=True):
-            legs = searcher.follow(nodes, dt, control)
-            reward[:] = legs.values
-            end[:] = np.where(np.isfinite(legs.values)[:, None], legs.states, nodes)
-        if searcher.plant.boundary == EXIT:
-            stopped = depths(searcher.plant.states, nodes) <= SLACK
+            legs = follow(plant, nodes, dt, constant(control, len(nodes)), substeps)
+            feasible = legs.margins >= -SLACK
+            reward[:] = np.where(feasible, legs.rewards, -np.inf)
+            end[:] = np.where(feasible[:, None], legs.states, nodes)
+        if plant.boundary == EXIT:
+            stopped = depths(plant.states, nodes) <= SLACK
             rewards[:, stopped], ends[:, stopped] = 0.0, nodes[stopped]
         self._rewards, self._ends, self._elements = rewards, ends, elements
         self._at_ends = elements.at(ends.reshape(-1, nodes.shape[1]))

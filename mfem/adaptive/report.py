@@ -1,0 +1,75 @@
+"""Put an estimate on a solution, and say in words what limits it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mfem.adaptive.level import EDGE_BAND, Errors, Level
+from mfem.adaptive.planning import DISPUTED
+from mfem.adaptive.refinement import Obstacle
+from mfem.marching import GIB, Resources
+from mfem.solution import Solution
+
+
+def reported(level: Level, tol: float | None, cure: str) -> Solution:
+    """The level's solution with its estimate and warnings. `cure` is for a tolerance missed."""
+    errors, warnings, estimate = level.errors, [], level.errors.estimate
+    if level.crowded_sides.any():
+        states = level.solution.problem.states
+        names = ", ".join(
+            x.name for x, sides in zip(states, level.crowded_sides, strict=True) if sides.any()
+        )
+        warnings.append(
+            f"optimal trajectories leave the grid along {names}, so a better one may have been "
+            "missed: widen the tests' box, or solve with tol and a larger time limit"
+        )
+    if errors.disputed > DISPUTED:
+        estimate = np.inf
+        warnings.append(
+            f"on {errors.disputed:.1%} of the region, the solution and its simulated trajectories "
+            f"disagree on whether any trajectory is feasible; elsewhere the error is about "
+            f"{errors.estimate:.2g}. Take a smaller dx and dt, or widen a thin target set"
+        )
+    if tol is not None and errors.estimate > tol:
+        warnings.append(f"{missed(tol, errors.estimate)}{_where(errors)}. {cure}")
+    if not np.isfinite(level.audit.values).any():
+        warnings.append(
+            "no feasible trajectory was found from the region: check the constraints, and that the "
+            "set where the terminal reward is finite has an interior"
+        )
+    elif errors.edge > max(errors.estimate, tol or 0.0):
+        warnings.append(
+            f"next to the infeasible states, within {EDGE_BAND:.0%} of the region's width, the "
+            f"error reaches {errors.edge:.2g}, which the estimate leaves out: the value is steep "
+            "there. A smaller tol narrows that band"
+        )
+    return replace(level.solution, tol=tol, error_estimate=estimate, warnings=warnings)
+
+
+def missed(tol: float, estimate: float) -> str:
+    return f"the tolerance {tol:g} was not reached: the error is about {estimate:.2g}"
+
+
+def cure_for(obstacle: Obstacle | None, resources: Resources, pinned: bool) -> str:
+    if obstacle == "time":
+        return (
+            f"A finer solve would pass the time limit of {resources.seconds:g} s: raise time_limit "
+            "(--time-limit), shrink the region, or take a larger tol"
+        )
+    if obstacle == "memory":
+        return (
+            f"A finer solve would pass the memory limit of {resources.memory / GIB:g} GiB: raise "
+            "memory_limit (--memory-limit), shrink the region, or take a larger tol"
+        )
+    if pinned:
+        return "The choices that were given limit it: leave some out, or take a smaller dt or dx"
+    return (
+        "Refining no longer lowers it, as where the value jumps or is not Lipschitz: smooth the "
+        "rewards, or take a region away from that place"
+    )
+
+
+def _where(errors: Errors) -> str:
+    if errors.bulk > 0.2 * errors.estimate:
+        return ""
+    return f", though only {errors.bulk:.2g} on 95% of the region"
