@@ -22,7 +22,7 @@ _KINDS: dict[str, tuple[type[Space], tuple[str, ...]]] = {
     "point": (PointSpace, ()),
 }
 _PLACEMENTS = ("dx", "count", "axes", "centers")
-_SEARCH_COUNTS = ("samples", "pieces", "substeps", "rounds")
+_SEARCH_COUNTS = ("samples", "pieces", "substeps", "rounds", "climbs")
 
 
 def discretization_from_table(table: Mapping[str, Any], problem: Problem) -> Discretization:
