@@ -110,19 +110,21 @@ class _RowBlocks(LinearOperator):
     def _on_every_block(self, vectors: Array, residual: bool) -> list[Array]:
         from distributed import KilledWorker
 
-        for attempt in range(_ATTEMPTS):
+        losses = 0
+        while True:
             try:
                 self._blocks = self._blocks or self._deal()
                 return self._client.gather(
                     [self._submit(block, vectors, residual) for block in self._blocks]
                 )
             except (CancelledError, KilledWorker, OSError) as error:
-                self._blocks, failure = [], error
-                time.sleep(0.1 * attempt)  # the scheduler may not know of the loss yet
-        raise ConnectionError(
-            f"the cluster lost its work {_ATTEMPTS} times in a row ({failure!r}); "
-            "see the workers' logs, as they may be short of memory"
-        ) from failure
+                self._blocks, losses = [], losses + 1
+                if losses == _ATTEMPTS:
+                    raise ConnectionError(
+                        f"the cluster lost its work {losses} times in a row ({error!r}); "
+                        "see the workers' logs, as they may be short of memory"
+                    ) from error
+            time.sleep(0.1 * losses)  # the scheduler may not know of the loss yet
 
     def _deal(self) -> list[_Block]:
         workers = self._workers()[: self.shape[0]]

@@ -106,7 +106,8 @@ class _Sweep:
         self, steps: Sequence[Callable[[Array], tuple[Array, Array]]], x: Array
     ) -> tuple[Array, Array]:
         """Like `run`, for steps that also say which entry won: the result, and flat indices."""
-        tensor, origins = self._arranged(x), np.empty(0, np.intp)
+        tensor = self._arranged(x)
+        origins: Array = np.empty(0, np.intp)
         for axis, (count, length) in self._stages(x):
             tensor, winners = steps[axis](tensor.reshape(count, length).T)
             unreached, stride = winners < 0, math.prod(self.before[axis + 1 :])

@@ -8,6 +8,7 @@ from mfem.discretization import Discretization
 from mfem.errors import InputError
 from mfem.files.archive import Archive, write_archive
 from mfem.files.atomic import check_writable
+from mfem.files.solution_file import coefficient_shape
 from mfem.files.text import StrPath
 from mfem.grid import Floats
 from mfem.messages import located
@@ -23,7 +24,7 @@ class Checkpoint:
 
     def __init__(self, path: StrPath, problem: Problem, method: str) -> None:
         check_writable(path)
-        self._path = Path(path)
+        self._path, self._horizon = Path(path), problem.horizon
         # A new name or table leaves the problem what it was; the discretization is compared apart.
         self._owner = {
             "problem": problem.replace(name=None, discretization=None).to_toml(),
@@ -56,7 +57,8 @@ class Checkpoint:
         with located(self._path):
             if archive is None or archive.entry("discretization", dict) != table:
                 return None
-            coefficients = archive.array("coefficients", (None, len(discretization.elements)))
+            _, width = coefficient_shape(discretization, self._owner["method"], self._horizon)
+            coefficients = archive.array("coefficients", (None, width))
             values = archive.array("node_values", (None, len(discretization.tests)), optional=True)
         self._waiting = None
         return coefficients, [] if values is None else list(values)

@@ -1,5 +1,6 @@
 """Save a solution with its problem, and load it again."""
 
+from mfem.discretization import Discretization
 from mfem.files.archive import Archive, write_archive
 from mfem.files.text import StrPath
 from mfem.messages import located
@@ -33,9 +34,7 @@ def load_solution(path: StrPath) -> Solution:
         if (method := archive.entry("method", str)) not in SOLVERS:
             raise archive.damaged("its method is unknown")
         steps = discretization.steps(problem.horizon)
-        rows, grades = steps + 1, 1
-        if discretization.looks_ahead(method):
-            rows, grades = steps, discretization.grades
+        shape = coefficient_shape(discretization, method, problem.horizon)
         tol, estimate = (
             archive.array(name, (), optional=True) for name in ("tol", "error_estimate")
         )
@@ -43,10 +42,20 @@ def load_solution(path: StrPath) -> Solution:
             problem,
             discretization,
             method,
-            coefficients=archive.array("coefficients", (rows, grades * len(discretization.elements))),
+            coefficients=archive.array("coefficients", shape),
             margins=archive.array("margins", (steps, len(discretization.tests)), optional=True),
             tol=None if tol is None else float(tol),
             error_estimate=None if estimate is None else float(estimate),
             warnings=[str(warning) for warning in archive.entry("warnings", list)],
             statistics=archive.entry("statistics", dict),
         )
+
+
+def coefficient_shape(
+    discretization: Discretization, method: str, horizon: float
+) -> tuple[int, int]:
+    """The shape of a whole solution's coefficients. The look-ahead scheme stores no last step."""
+    steps, elements = discretization.steps(horizon), len(discretization.elements)
+    if discretization.looks_ahead(method):
+        return steps, discretization.grades * elements
+    return steps + 1, elements

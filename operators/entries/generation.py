@@ -1,7 +1,8 @@
 """Compile an entry, or its bound, into a function of a packet of rows.
 
-A packet is a table with one lane for each of up to `LANES` rows: first the best value so far, then
-the label of its column, then the rows' coordinates. Loops run across the lanes, so they vectorize.
+A packet is a table with one lane for each of up to `LANES` rows: the best value so far, the label
+of its column, the best before this call, and from `COORDINATES` on, the rows' coordinates. Loops
+run across the lanes, so they vectorize.
 
     scan(packet, count, columns, first, last, weights, numbers)
         raises each best to entry + weight, over the columns from first to last. `weights` pairs
@@ -25,6 +26,7 @@ from operators.entries.tracing import CONDITIONS, TEMPLATES, Program
 from semirings.jit import load_source
 
 LANES = 64
+COORDINATES = 3
 PREPARE = -1
 VALID, RAISED = 1, 2
 
@@ -50,7 +52,6 @@ def function(packet, count, table, first, last, weights, numbers):
         return 1
 """
 _SCAN = """\
-    valid, raised = 1, 0
     for index in range(first, last):
         weight, label = weights[2 * index], weights[2 * index + 1]
         if weight == -inf:
@@ -60,10 +61,14 @@ _SCAN = """\
             {each_entry}
             value, best, winner = {result} + weight, packet[lane], packet[{lanes} + lane]
             wins = (value > best) | (value == best) & (label < winner)
-            valid &= {result} == {result}
-            raised |= value > best
-            packet[lane] = select(value > best, value, best)
+            packet[lane] = select((value > best) | ({result} != {result}), value, best)
             packet[{lanes} + lane] = select(wins, label, winner)
+    valid, raised = 1, 0
+    for lane in range(count):
+        best = packet[lane]
+        valid &= best == best
+        raised |= best > packet[2 * {lanes} + lane]
+        packet[2 * {lanes} + lane] = best
     return valid * {valid} + raised * {raised}
 """
 _BOUND = """\
@@ -93,7 +98,7 @@ class PacketFunction(NamedTuple):
 
 def compile_scan(entry: Program, row_size: int, column_size: int) -> PacketFunction:
     """The scan of a traced entry."""
-    return _compile(_SCAN, entry, column_size, "packet", 2 + row_size)
+    return _compile(_SCAN, entry, column_size, "packet", COORDINATES + row_size)
 
 
 def compile_bound(bound: Program, column_size: int) -> PacketFunction:
@@ -125,7 +130,7 @@ def _compile(
                 texts[slot], loops[slot] = f"({text})", _CONSTANT
                 continue
             case "input", "row", axis:
-                texts[slot], loops[slot] = f"packet[{(2 + axis) * LANES} + lane]", _ROW
+                texts[slot], loops[slot] = f"packet[{(COORDINATES + int(axis)) * LANES} + lane]", _ROW
                 continue
             case "input", _, axis:
                 loop, text = _COLUMN, f"table[index * {width} + {axis}]"
@@ -159,7 +164,7 @@ def compile_opaque_scan(
         valid = VALID
         for lane in range(count):
             for axis in range(row_size):
-                row[axis] = packet[(2 + axis) * LANES + lane]
+                row[axis] = packet[(COORDINATES + axis) * LANES + lane]
             for index in range(first, last):
                 column = columns[index]
                 try:
@@ -172,4 +177,4 @@ def compile_opaque_scan(
                 packet[LANES + lane] = select(value > best, float(index), packet[LANES + lane])
         return valid
 
-    return PacketFunction(scan, np.empty(0), 2 + row_size)
+    return PacketFunction(scan, np.empty(0), COORDINATES + row_size)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from operators.entries.generation import LANES, PREPARE, RAISED, VALID, PacketFunction
+from operators.entries.generation import COORDINATES, LANES, PREPARE, RAISED, VALID, PacketFunction
 from operators.entries.primitives import call
 from operators.entries.tree import Floats, Tree
 from semirings.jit import kernel
@@ -62,13 +62,21 @@ def _grain(columns: Floats) -> int:
     return LANES * (1 + _ENTRIES_PER_CHUNK // (LANES * len(columns)))
 
 
+@kernel
+def _table(height: int) -> Any:
+    """Rows of lanes that start on a cache line, so that no vector straddles two."""
+    buffer = np.empty(height * LANES + 8)
+    skip = -np.int64(buffer.ctypes.data) // 8 % 8
+    return buffer[skip : skip + height * LANES].reshape(height, LANES)
+
+
 @_borrowing
 def _load(packet: Any, rows: Any, first: int, stop: int, scan: Any) -> int:
     count = min(LANES, stop - first)
     for lane in range(count):
-        packet[0, lane], packet[1, lane] = -np.inf, -1.0
+        packet[0, lane], packet[1, lane], packet[2, lane] = -np.inf, -1.0, -np.inf
         for axis in range(rows.shape[1]):
-            packet[2 + axis, lane] = rows[first + lane, axis]
+            packet[COORDINATES + axis, lane] = rows[first + lane, axis]
     call(scan[0], packet, count, packet, PREPARE, PREPARE, packet, scan[1])
     return count
 
@@ -86,7 +94,7 @@ def _scan(scan: Any, packet: Any, count: int, columns: Any, first: int, last: in
 def _scan_all(
     start: int, stop: int, rows: Any, columns: Any, x: Any, scan: Any, values: Any, winners: Any
 ) -> None:
-    packet = np.empty((scan[2], LANES))
+    packet = _table(scan[2])
     for first in range(start, stop, LANES):
         count = _load(packet, rows, first, stop, scan)
         _scan(scan, packet, count, columns, np.int64(0), len(columns), x)
@@ -98,7 +106,7 @@ def _scan_all(
 def _all_entries(
     start: int, stop: int, rows: Any, columns: Any, zeros: Any, scan: Any, matrix: Any
 ) -> None:
-    packet = np.empty((scan[2], LANES))
+    packet = _table(scan[2])
     for first in range(start, stop, LANES):
         count = _load(packet, rows, first, stop, scan)
         for column in range(len(columns)):
@@ -120,7 +128,7 @@ def _search_packets(
     values: Any,
     winners: Any,
 ) -> None:
-    packet, scratch = np.empty((scan[2], LANES)), np.empty((bound[2], LANES))
+    packet, scratch = _table(scan[2]), _table(bound[2])
     pending, seed = np.empty((_DEEPEST, 2), np.int64), np.int64(0)
     for first in range(start, stop, LANES):
         count = _load(packet, rows, first, stop, scan)

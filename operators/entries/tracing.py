@@ -124,7 +124,7 @@ def _scalar(value: Any) -> Any:
     return _scalar(value.item()) if is_boxed else value
 
 
-def _is_small(exponent: Real) -> bool:
+def _is_small(exponent: Any) -> bool:
     return float(exponent).is_integer() and abs(exponent) <= _LONGEST_PRODUCT
 
 
@@ -175,7 +175,7 @@ class TracedArray(np.ndarray):
 
 def _elementwise(ufunc: np.ufunc, method: str, values: Any, options: dict[str, Any]) -> Any:
     plain = [np.asarray(value, dtype=object) for value in values]
-    if ufunc.signature is None and isinstance(getattr(np, ufunc.__name__, None), Callable):
+    if ufunc.signature is None and hasattr(np, ufunc.__name__):
         ufunc = np.frompyfunc(getattr(np, ufunc.__name__), ufunc.nin, 1)
     targets = options.pop("out", ())
     if not all(isinstance(target, Traced | TracedArray) for target in targets):

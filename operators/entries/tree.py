@@ -14,6 +14,7 @@ from semirings.threads import parallel_for
 Floats = NDArray[np.float64]
 
 _FITTED_POINTS = 12
+_MEASURED_POINTS = 2**16
 _NODES_PER_CHUNK = 1024
 
 
@@ -55,6 +56,8 @@ class Tree:
 
 def _spacing(points: Floats) -> Floats:
     """Each axis's own unit of length, so that the shape of the nodes does not depend on units."""
+    if len(points) > _MEASURED_POINTS:
+        points = points[np.random.default_rng(0).integers(len(points), size=_MEASURED_POINTS)]
     gaps = [np.ptp(axis) / len(np.unique(axis)) for axis in points.T]
     return np.array([gap or 1.0 for gap in gaps])
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,7 +38,7 @@ class MongeKernel(LinearOperator):
     sign: the quadratic and Lipschitz kernels are then the distance transforms.
     """
 
-    def __init__(self, matrix: ArrayLike, *, semiring: Semiring = complete_max_plus) -> None:
+    def __init__(self, matrix: Any, *, semiring: Semiring = complete_max_plus) -> None:
         sign = _sign_of(semiring)
         form = matrix if isinstance(matrix, Form) else forms.table(semiring.asarray(matrix), sign)
         super().__init__(semiring, (len(form.rows), len(form.columns)))
@@ -139,7 +140,7 @@ def _sign_of(semiring: Semiring) -> float:
 
 
 def _search(form: Form, x: Array, sign: float, with_winners: bool) -> tuple[Array, Array]:
-    vectors = np.require(as_columns(x).T, np.float64, "CAW")
+    vectors = np.require(as_columns(x).T, np.float64, ["C", "A", "W"])
     rows, count = len(form.rows), len(vectors)
     maxima = np.empty((rows, count))
     winners = np.empty((rows if with_winners else 0, count), np.intp)

@@ -92,8 +92,8 @@ def _maximize_one(
     else:
         _smawk(form, values, live, count, scratch, best)
     for i in range(len(best)):
-        j = np.uintp(best[i])
-        found[i] = entry(form, i, j) + values[j]
+        winner = np.uintp(best[i])
+        found[i] = entry(form, i, winner) + values[winner]
 
 
 @kernel(_nrt=False)
@@ -200,4 +200,4 @@ def _smawk(
                 if candidate > greatest:
                     winner, greatest = live[n], candidate
             best[i] = winner
-        begin, end = np.intp(live[begin - 1]), begin - 1
+        begin, end = np.intp(live[begin - 1]), begin - 1  # type: ignore[assignment]

@@ -123,27 +123,6 @@ class Faulty(KernelOperator):
         return super()._apply(x)
 
 
-def test_a_worker_dies_during_a_step(client, tmp_path):
-    def die_once(marker=str(tmp_path / "died")):
-        if not Path(marker).exists():
-            Path(marker).touch()
-            os._exit(1)
-
-    A, x = Faulty(S, values(8, 5)), values(5)
-    A.fault = die_once
-    np.testing.assert_array_equal(DistributedOperator(A, client) @ x, dense(8, 5) @ x)
-    assert (tmp_path / "died").exists()
-
-
-def test_a_worker_is_killed_between_steps(client):
-    A, y = dense(8, 5), -values(8)
-    D = DistributedOperator(A, client)
-    D.residual(y)
-    kill_a_worker(client)
-    for _ in range(3):
-        np.testing.assert_array_equal(D.residual(y), A.residual(y))
-
-
 @pytest.mark.parametrize(
     ("raised", "seen", "message"),
     [
@@ -182,3 +161,24 @@ def test_bad_arguments_are_named(client):
         DistributedOperator(dense(2, 2), "an address")
     with pytest.raises(TypeError, match="needs an operator"):
         DistributedOperator([[0]], client)
+
+
+def test_a_worker_dies_during_a_step(client, tmp_path):
+    def die_once(marker=str(tmp_path / "died")):
+        if not Path(marker).exists():
+            Path(marker).touch()
+            os._exit(1)
+
+    A, x = Faulty(S, values(8, 5)), values(5)
+    A.fault = die_once
+    np.testing.assert_array_equal(DistributedOperator(A, client) @ x, dense(8, 5) @ x)
+    assert (tmp_path / "died").exists()
+
+
+def test_a_worker_is_killed_between_steps(client):
+    A, y = dense(8, 5), -values(8)
+    D = DistributedOperator(A, client)
+    D.residual(y)
+    kill_a_worker(client)
+    for _ in range(3):
+        np.testing.assert_array_equal(D.residual(y), A.residual(y))

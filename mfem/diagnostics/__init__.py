@@ -1,0 +1,30 @@
+"""Warnings for a discretization that was made by hand, from the solution alone.
+
+A few trajectories are steered by the solution. Where they run tells whether the centers reach far
+enough and whether a constraint is crossed. What they collect tells whether the value is wrong, and
+then its shape along them tells why.
+"""
+
+import numpy as np
+
+from mfem.diagnostics.causes import explain_gap
+from mfem.diagnostics.edges import crossed_constraint, missed_target, short_centers
+from mfem.diagnostics.evidence import Evidence
+from mfem.diagnostics.infinities import infinite_result
+from mfem.errors import InputError
+from mfem.solution import Solution
+
+__all__ = ["diagnose"]
+
+
+def diagnose(solution: Solution) -> list[str]:
+    """Reasons to distrust a solution, each with its cure. It never reads the problem's `exact`."""
+    with np.errstate(all="ignore"):
+        if warning := infinite_result(solution):
+            return [warning]
+        try:
+            evidence = Evidence(solution)
+            found = [check(evidence) for check in (crossed_constraint, missed_target, short_centers)]
+            return list(filter(None, found)) or explain_gap(evidence)
+        except InputError as error:
+            return [f"the result could not be checked by simulation, since {error}"]
