@@ -130,7 +130,8 @@ def _compile(
                 texts[slot], loops[slot] = f"({text})", _CONSTANT
                 continue
             case "input", "row", axis:
-                texts[slot], loops[slot] = f"packet[{(COORDINATES + int(axis)) * LANES} + lane]", _ROW
+                first = (COORDINATES + int(axis)) * LANES
+                texts[slot], loops[slot] = f"packet[{first} + lane]", _ROW
                 continue
             case "input", _, axis:
                 loop, text = _COLUMN, f"table[index * {width} + {axis}]"

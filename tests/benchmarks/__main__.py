@@ -1,6 +1,9 @@
-"""Run the benchmarks, and rewrite their tables in docs/performance.md.
+"""Run the benchmarks, and rewrite their tables in docs/.
 
 Usage: python -m tests.benchmarks [TOPIC...]
+
+A table goes between its topic's markers, in whichever page has them, or else at the end of
+docs/performance.md.
 """
 
 import argparse
@@ -15,7 +18,7 @@ from pathlib import Path
 
 from tests.benchmarks.harness import REPOSITORY
 
-PAGE = REPOSITORY / "docs" / "performance.md"
+DOCS = REPOSITORY / "docs"
 TOPICS = sorted(
     path.stem.removeprefix("bench_") for path in Path(__file__).parent.glob("bench_*.py")
 )
@@ -53,12 +56,13 @@ def measure(topic):
     return "\n\n".join(filter(None, parts))
 
 
-def with_section(page, topic, section):
-    """The page with that topic's section replaced, or added at the end."""
+def publish(topic, section):
     begin, end = f"<!-- begin {topic} -->", f"<!-- end {topic} -->"
+    pages = (page for page in sorted(DOCS.glob("*.md")) if begin in page.read_text("utf-8"))
+    page = next(pages, DOCS / "performance.md")
     marked = f"{begin}\n{section}\n{end}"
-    page, found = re.subn(f"{begin}.*?{end}", lambda _: marked, page, flags=re.DOTALL)
-    return page if found else f"{page}\n{marked}\n"
+    text, found = re.subn(f"{begin}.*?{end}", lambda _: marked, page.read_text("utf-8"), flags=re.S)
+    page.write_text(text if found else f"{text}\n{marked}\n", "utf-8")
 
 
 def main():
@@ -77,7 +81,7 @@ def main():
             traceback.print_exc()
             failed.append(topic)
         else:
-            PAGE.write_text(with_section(PAGE.read_text("utf-8"), topic, section), "utf-8")
+            publish(topic, section)
     if failed:
         sys.exit(f"failed: {', '.join(failed)}. The peers come with: pip install -e '.[bench]'")
 
