@@ -58,6 +58,11 @@ class Layout:
     def counts(self) -> Floats:
         return np.maximum(np.ceil(widths(self.box) / self.spacing - 1e-9) + 1, LEAST_NODES)
 
+    def __str__(self) -> str:
+        nodes = " x ".join(f"{count:.0f}" for count in self.counts)
+        hessian = self.hessian.round(3).tolist()
+        return f"{nodes} nodes on {self.box}, {self.steps} steps, {self.grades} grades of {hessian}"
+
     def discretization(self, horizon: float) -> Discretization:
         gaps = widths(self.box) / (self.counts - 1)
         centers = np.clip(np.ceil(widths(self.centers) / gaps) + 1, self.counts, 2 * self.counts)

@@ -9,6 +9,8 @@ from mfem.adaptive.audit import Audit, audit, difference, present
 from mfem.adaptive.probes import even_probes, near_worst
 from mfem.adaptive.ridges import Surroundings
 from mfem.adaptive.terrain import Layer, Terrain, ridge_heights
+from mfem.assembly.trajectory.factored import projects_terminal
+from mfem.assembly.trajectory.nodal import terminal_at
 from mfem.grid import Floats
 from mfem.solution import Solution
 
@@ -33,6 +35,9 @@ class Errors:
     integration: float
     search: float  # from controls that the search did not find
     disputed: float  # the share of probes, outside the band, whose feasibility is in doubt
+
+    def __str__(self) -> str:
+        return ", ".join(f"{name} {error:.2g}" for name, error in vars(self).items() if error)
 
 
 class Level:
@@ -64,6 +69,11 @@ class Level:
                 layers.append(Layer(values, around.sample(1000 // len(chosen))))
                 ridges.append(around.ridge_errors(values, heights))
                 self.highest_ridge = max(self.highest_ridge, float(heights.max()))
+        self._first_read = 0 if projects_terminal(self._feedback.problem) else 1
+        if self._first_read == 0 and len(visited := self.audit.visited(0)):
+            terminal = terminal_at(self._feedback.problem, self.nodes).reshape(self.nodes.shape)
+            around = Surroundings(self._feedback, 0, visited, self._band)
+            layers.append(Layer(terminal, around.sample(500)))
         self.terrain = Terrain(self.nodes, layers)
 
         if thorough:
@@ -77,7 +87,7 @@ class Level:
     @property
     def visited(self) -> Floats:
         """All the states at which a projected function was read."""
-        return present(self.audit.states[:, 1:-1])
+        return present(self.audit.states[:, self._first_read : -1])
 
     @property
     def crowded_sides(self) -> NDArray[np.bool_]:

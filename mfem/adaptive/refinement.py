@@ -19,6 +19,7 @@ from mfem.trajectories.shooting import survey
 
 Obstacle = Literal["time", "memory", "stall"]
 
+_LOG = logging.getLogger("mfem")
 _PATIENCE = 3
 """How many levels in a row may fail to lower the estimate by a fifth, when the rest is done."""
 
@@ -49,24 +50,7 @@ def refine(problem: Problem, tol: float | None, planner: Planner, resources: Res
         if number > 1 and seconds <= 1 and _reached(level, aim):
             level = Level(*solved, known, thorough=True)
         del solved
-        logging.getLogger("mfem").debug(
-            "level %d: %s steps %d c %s box %s %s %s %.2fs+%.2fs",
-            number,
-            layout.counts,
-            layout.steps,
-            (layout.hessian.round(2).tolist(), layout.grades),
-            np.c_[layout.box.low, layout.box.high].round(2).tolist(),
-            (
-                layout.search.samples,
-                layout.search.pieces,
-                layout.search.substeps,
-                layout.search.rounds,
-                layout.search.climbs,
-            ),
-            {k: float(f"{v:.2g}") for k, v in vars(level.errors).items()},
-            seconds,
-            time.perf_counter() - began - seconds,
-        )
+        _LOG.debug("level %d: %s; %s; %.2f s", number, layout, level.errors, seconds)
         if number > 1 and _reached(level, aim):
             return Outcome(level, aim, number)
 

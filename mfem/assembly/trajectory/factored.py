@@ -20,7 +20,7 @@ from operators import KernelOperator, KroneckerOperator
 from semirings import complete_max_plus
 
 _LEAST_STATES = 3
-"""With fewer, one search from each node is cheap, and needs no projection of the terminal reward."""
+"""With fewer, a search from each node is cheap, and needs no projection of the terminal reward."""
 
 
 def factors(problem: Problem) -> bool:
@@ -30,6 +30,11 @@ def factors(problem: Problem) -> bool:
         and not problem.terminal.has(np.inf, -np.inf)
         and axis_problems(problem) is not None
     )
+
+
+def projects_terminal(problem: Problem) -> bool:
+    """Whether a factored first step starts from the terminal reward's projection."""
+    return factors(problem) and shares(problem.terminal, [{x} for x in problem.states]) is None
 
 
 def factored_stiffness(
@@ -56,12 +61,8 @@ def factored_stiffness(
     return KroneckerOperator(*blocks)
 
 
-def factored_first_step(
-    problem: Problem, nodes: Grid, dt: float, search: ControlSearch
-) -> Floats | None:
-    """S^dt of the terminal reward at the nodes, if that is a sum over the states too."""
-    if shares(problem.terminal, [{x} for x in problem.states]) is None:
-        return None
+def factored_first_step(problem: Problem, nodes: Grid, dt: float, search: ControlSearch) -> Floats:
+    """S^dt of a terminal reward that is a sum over the states too, at the nodes."""
     terms = [
         _axis_searcher(problem, part, search).values(axis[:, None], dt, terminal_payoff())
         for part, axis in zip(axis_problems(problem) or (), nodes.axes, strict=True)

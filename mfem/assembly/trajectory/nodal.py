@@ -5,7 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from mfem.assembly.trajectory.factored import factored_first_step, factored_stiffness
+from mfem.assembly.trajectory.factored import (
+    factored_first_step,
+    factored_stiffness,
+    projects_terminal,
+)
 from mfem.assembly.trajectory.feasibility import continued, feasibility_margins
 from mfem.assembly.trajectory.graded import GradedElements
 from mfem.assembly.trajectory.searched import SearchedTrajectories
@@ -48,9 +52,7 @@ class NodalSystem:
         self._arguments = (problem, self.mass, dt, search)
         self.steps = discretization.steps(problem.horizon)
         self.margins: Floats | None = None
-        self.initial = np.full(
-            self.mass.shape[1], -np.inf
-        )  # stands for the terminal reward's formula
+        self.initial = np.full(self.mass.shape[1], -np.inf)  # unread: the formula is used
         self._factored = factored_stiffness(*self._arguments)
         if self._factored is None:
             searcher = Searcher(problem, search)
@@ -68,17 +70,20 @@ class NodalSystem:
         (problem, _, dt, search), nodes = self._arguments, self._nodes
         if self._factored is None:
             return SearchedTrajectories(*self._arguments).advance(terminal_payoff())
-        values = factored_first_step(problem, nodes, dt, search)
-        if values is None:  # a search from each node would cost more than all the other steps
-            terminal = np.nan_to_num(
-                problem.terminal_values(nodes.points), nan=-np.inf, neginf=-np.inf
-            )
-            values = self._constant @ self.mass.residual(self.tested(terminal))
-        return values
+        if not projects_terminal(problem):
+            return factored_first_step(problem, nodes, dt, search)
+        # A search from each node would cost more than all the other steps.
+        return self._constant @ self.mass.residual(self.tested(terminal_at(problem, nodes)))
 
     def tested(self, values: Floats) -> Floats:
         """The bounds that the next function must keep under."""
         return continued(values, self._nodes)
+
+
+def terminal_at(problem: Problem, nodes: Grid) -> Floats:
+    """The terminal reward, and -inf where its formula has no finite value."""
+    values = problem.terminal_values(nodes.points)
+    return np.where(np.isfinite(values), values, -np.inf)
 
 
 def _check_nodes(problem: Problem, nodes: Grid) -> None:
