@@ -44,9 +44,9 @@ def _factor_sizes(problem: Problem, d: Discretization) -> list[int]:
 
 
 def _sampled_controls(problem: Problem, d: Discretization) -> int:
-    from mfem.assembly.trajectory.sampled import default_search
+    from mfem.assembly.trajectory.candidates import control_count
 
-    return (d.search or default_search(problem, d.dt)).samples ** len(problem.controls)
+    return control_count(problem, d.search)
 
 
 def _has_formulas(problem: Problem, d: Discretization) -> bool:

@@ -15,7 +15,7 @@ from semirings import complete_max_plus
 PairFunction = Callable[[Any, Any], Any]
 """From two arrays of points, whose last axes are coordinates and whose others broadcast."""
 
-FEW_ENTRIES = 2**19
+FEW_ENTRIES = 2**20
 """So few that numpy tabulates them sooner than anything could be compiled."""
 MOST_STORED_ENTRIES = 2**27
 

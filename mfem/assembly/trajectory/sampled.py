@@ -1,26 +1,24 @@
-"""S^dt W over a fixed sample of constant controls: exactly linear, for any elements."""
+"""S^dt W over a fixed sample of controls: exactly linear, for any elements."""
 
 import copy
-from dataclasses import replace
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
+from mfem.assembly.trajectory.candidates import can_tilt, sampled_controls, tilted
 from mfem.assembly.trajectory.separable import axis_problems
 from mfem.discretization import ControlSearch, Discretization
 from mfem.grid import Floats, Grid, Points, as_array
 from mfem.model.problem import Problem
-from mfem.model.sets import Ball
-from mfem.sampling import bounding_box
-from mfem.spaces import Space
-from mfem.trajectories.controls import control_values
+from mfem.spaces import QuadraticSpace, Space
 from mfem.trajectories.legs import constant, follow
 from mfem.trajectories.plant import EXIT, SLACK, compile_plant, depths
-from mfem.trajectories.shooting import has_unbounded_controls, rate, survey
+from mfem.trajectories.shooting import rate
 from operators import KernelOperator, KroneckerOperator, LinearOperator
 from semirings import complete_max_plus
 
-_SAMPLES = {1: 17, 2: 7, 3: 5}
-_UNBOUNDED_SAMPLES = {1: 41, 2: 15, 3: 7}
+_ENTRIES_AT_ONCE = 2**16
 
 
 def propagated(problem: Problem, discretization: Discretization, nodes: Points) -> LinearOperator:
@@ -34,23 +32,6 @@ def propagated(problem: Problem, discretization: Discretization, nodes: Points) 
         )
         return KroneckerOperator(*(KernelOperator(complete_max_plus, block) for block in blocks))
     return SampledTrajectories(problem, elements, as_array(nodes), dt, search)
-
-
-def _controls(problem: Problem, nodes: Floats, search: ControlSearch | None) -> Floats:
-    """Unbounded controls are sampled finely as the region needs them, and as far as the nodes do."""
-    unbounded = has_unbounded_controls(problem)
-    if search is None:
-        samples = (_UNBOUNDED_SAMPLES if unbounded else _SAMPLES).get(len(problem.controls), 3)
-        search = ControlSearch(samples=samples)
-    if search.box is not None or not unbounded:
-        return control_values(problem, search)
-    near = survey(problem).controls
-    assert near is not None
-    extent = problem.state_space if isinstance(problem.state_space, Ball) else bounding_box(nodes)
-    far = survey(problem.replace(region=extent)).controls
-    coarse = control_values(problem, replace(search, samples=search.samples // 2 + 1 | 1, box=far))
-    fine = control_values(problem, replace(search, box=near))
-    return np.vstack([fine, coarse[~near.contains(coarse)]])
 
 
 class SampledTrajectories(LinearOperator):
@@ -69,12 +50,14 @@ class SampledTrajectories(LinearOperator):
         search: ControlSearch | None,
     ) -> None:
         super().__init__(complete_max_plus, (len(nodes), len(elements)))
-        plant, controls = compile_plant(problem), _controls(problem, nodes, search)
+        plant, controls = compile_plant(problem), sampled_controls(problem, nodes, search)
         substeps = search.substeps if search else int(np.clip(4 * rate(problem) * dt + 1, 2, 256))
         rewards = np.empty((len(controls), len(nodes)))
         ends = np.empty((len(controls), *nodes.shape))
+        run = partial(follow, plant, nodes, dt, substeps=substeps)
         for reward, end, control in zip(rewards, ends, controls, strict=True):
-            legs = follow(plant, nodes, dt, constant(control, len(nodes)), substeps)
+            knots = constant(control, len(nodes))
+            legs = tilted(run, knots, np.ptp(controls)) if can_tilt(problem) else run(knots)
             feasible = legs.margins >= -SLACK
             reward[:] = np.where(feasible, legs.rewards, -np.inf)
             end[:] = np.where(feasible[:, None], legs.states, nodes)
@@ -82,7 +65,7 @@ class SampledTrajectories(LinearOperator):
             stopped = depths(plant.states, nodes) <= SLACK
             rewards[:, stopped], ends[:, stopped] = 0.0, nodes[stopped]
         self._rewards, self._ends, self._elements = rewards, ends, elements
-        self._at_ends = elements.at(ends.reshape(-1, nodes.shape[1]))
+        self._at_ends = _values_at(elements, ends)
 
     def _apply(self, x: Floats) -> Floats:
         return self._best(self._at_ends @ x)
@@ -93,17 +76,21 @@ class SampledTrajectories(LinearOperator):
         return self._at_ends.residual(bounds.reshape(-1, *y.shape[1:]))
 
     def _columns(self, start: int, stop: int) -> Floats:
-        some = self._elements.recentered(as_array(self._elements.centers)[start:stop])
+        centers = as_array(self._elements.centers)[start:stop]
         block = np.full((self.shape[0], stop - start), -np.inf)
-        for reward, end in zip(self._rewards, self._ends, strict=True):
-            np.fmax(block, some.at(end).to_dense() + reward[:, None], out=block)
+        height = 1 + _ENTRIES_AT_ONCE // len(centers)
+        tabulated = _tabulator(self._elements, centers)
+        for first in range(0, len(block), height):
+            rows = slice(first, first + height)
+            for reward, end in zip(self._rewards[:, rows], self._ends[:, rows], strict=True):
+                np.fmax(block[rows], tabulated(end, reward), out=block[rows])
         return block
 
     def _rows(self, start: int, stop: int) -> LinearOperator:
         block = copy.copy(self)
         block.shape = (stop - start, self.shape[1])
         block._rewards, block._ends = self._rewards[:, start:stop], self._ends[:, start:stop]
-        block._at_ends = self._elements.at(block._ends.reshape(-1, self._ends.shape[2]))
+        block._at_ends = _values_at(self._elements, block._ends)
         return block
 
     def _best(self, payoffs: Floats) -> Floats:
@@ -113,3 +100,50 @@ class SampledTrajectories(LinearOperator):
 
     def describe(self) -> str:
         return f"trajectories({len(self._rewards)} controls, {self._at_ends.describe()})"
+
+
+def _values_at(elements: Space, ends: Floats) -> LinearOperator:
+    """W at the ends. On a line they are sorted, which makes it a Monge kernel."""
+    points = ends.reshape(-1, ends.shape[-1])
+    if elements.dimension > 1 or not elements.factors():
+        return elements.at(points)
+    nodes, places = np.unique(points, return_inverse=True)
+    return _Selection(places.ravel(), len(nodes)) @ elements.at(Grid([nodes]))
+
+
+class _Selection(LinearOperator):
+    """x -> x[places]."""
+
+    def __init__(self, places: np.ndarray, size: int) -> None:
+        super().__init__(complete_max_plus, (len(places), size))
+        self._places = places
+
+    def _apply(self, x: Floats) -> Floats:
+        return x[self._places]
+
+    def _residual(self, y: Floats) -> Floats:
+        least = np.full((self.shape[1], *y.shape[1:]), np.inf)
+        np.minimum.at(least, self._places, y)
+        return least
+
+    def describe(self) -> str:
+        return f"selection {self.shape[0]}x{self.shape[1]}"
+
+
+def _tabulator(elements: Space, centers: Floats) -> Callable[[Floats, Floats], Floats]:
+    """From ends and their rewards to the table of reward + w(end), with a column for each center."""
+    if not elements.is_plain(QuadraticSpace):
+        return lambda ends, rewards: elements.value(ends[:, None], centers) + rewards[:, None]
+    # Multiplied out, the table is one matrix product. The shift keeps the terms small.
+    middle = centers.mean(axis=0)
+    y = centers - middle
+    right = np.vstack([-elements.gradient(y).T, elements.profile(y), np.ones(len(y))])
+
+    def table(ends: Floats, rewards: Floats) -> Floats:
+        x, dropped = ends - middle, rewards == -np.inf
+        heights = np.where(dropped, 0, rewards) + elements.profile(x)
+        values = np.column_stack([x, np.ones(len(x)), heights]) @ right
+        values[dropped] = -np.inf
+        return values
+
+    return table

@@ -1,0 +1,83 @@
+"""The controls that the sampled `trajectory` stiffness tries on one time step."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from mfem.discretization import ControlSearch
+from mfem.grid import Floats
+from mfem.model.problem import Problem
+from mfem.model.sets import Ball, Box, FiniteSet
+from mfem.sampling import bounding_box
+from mfem.trajectories.controls import control_values
+from mfem.trajectories.legs import Legs
+from mfem.trajectories.plant import SLACK
+from mfem.trajectories.shooting import has_unbounded_controls, survey
+
+# Values of each control, by the number of controls.
+_SAMPLES = {1: 17, 2: 7, 3: 5}
+_UNBOUNDED_SAMPLES = {1: 25, 2: 11, 3: 7}
+_UNBOUNDED_SAMPLES_ON_A_LINE = 201
+# The survey holds its controls for a long time, and one step may call for much stronger ones.
+_WIDENING = 2.5
+
+
+def control_count(problem: Problem, search: ControlSearch | None) -> int:
+    """At most how many controls are tried from each node."""
+    if isinstance(problem.control_set, FiniteSet):
+        return len(problem.control_set.points)
+    search = search or _default_search(problem)
+    is_doubled = search.box is None and has_unbounded_controls(problem)
+    return search.samples ** len(problem.controls) * (1 + is_doubled)
+
+
+def sampled_controls(problem: Problem, nodes: Floats, search: ControlSearch | None) -> Floats:
+    """Unbounded controls are sampled as finely as the region needs, and as far as the nodes do."""
+    search = search or _default_search(problem)
+    if search.box is not None or not has_unbounded_controls(problem):
+        return control_values(problem, search)
+    extent = problem.state_space if isinstance(problem.state_space, Ball) else bounding_box(nodes)
+    near, far = survey(problem).controls, survey(problem.replace(region=extent)).controls
+    assert near is not None and far is not None
+    pad = (_WIDENING - 1) / 2 * (far.high - far.low)
+    coarse = control_values(problem, replace(search, box=Box(np.c_[far.low - pad, far.high + pad])))
+    fine = control_values(problem, replace(search, box=near))
+    return np.vstack([fine, coarse[~near.contains(coarse)]])
+
+
+def _default_search(problem: Problem) -> ControlSearch:
+    m = len(problem.controls)
+    if not has_unbounded_controls(problem):
+        return ControlSearch(samples=_SAMPLES.get(m, 3))
+    if m == len(problem.states) == 1:
+        return ControlSearch(samples=_UNBOUNDED_SAMPLES_ON_A_LINE)
+    return ControlSearch(samples=_UNBOUNDED_SAMPLES.get(m, 3))
+
+
+def can_tilt(problem: Problem) -> bool:
+    """Whether `tilted` applies: one state, and one control with no bounds."""
+    return len(problem.states) == len(problem.controls) == 1 and problem.control_set is None
+
+
+def tilted(run: Callable[[Floats], Legs], knots: Floats, size: float) -> Legs:
+    """The constant controls' legs, or those of controls linear in time that do better.
+
+    A constant control loses O(dt^3) a step, which bends the value more than elements with its own
+    Hessian can follow. The control is the best for one slope of w, so a Newton step finds the best
+    tilt for that slope, whatever w is. `size` is the scale of the controls.
+    """
+    lift, tilt = 1e-3 * size * np.array([[[1.0], [1.0]], [[-1.0], [1.0]]])
+    level, above, below = (run(knots + way * lift) for way in (0, 1, -1))
+    with np.errstate(all="ignore"):
+        slope = (below.rewards - above.rewards) / (above.states - below.states)[:, 0]
+
+        def worth(legs: Legs) -> Floats:
+            return legs.rewards + slope * legs.states[:, 0]
+
+        rising, falling = worth(run(knots + tilt)), worth(run(knots - tilt))
+        amount = (rising - falling) / (4 * worth(level) - 2 * (rising + falling))
+        trial = run(knots + np.nan_to_num(amount).clip(-1e3, 1e3)[:, None, None] * tilt)
+        wins = (worth(trial) > worth(level)) & (trial.margins >= -SLACK) & ~level.exited
+    pairs = zip(vars(trial).values(), vars(level).values(), strict=True)
+    return Legs(*(np.where(wins, new.T, old.T).T for new, old in pairs))
