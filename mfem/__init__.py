@@ -4,6 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from mfem.analysis.comparison import compare
+    from mfem.analysis.convergence import study
     from mfem.discretization import ControlSearch, Discretization
     from mfem.errors import InputError
     from mfem.files.solution_file import load_solution
@@ -31,9 +33,11 @@ _HOMES = {
     "Solution": "solution",
     "Space": "spaces",
     "Trajectory": "solution",
+    "compare": "analysis.comparison",
     "load_problem": "model.loading",
     "load_solution": "files.solution_file",
     "solve": "solving",
+    "study": "analysis.convergence",
 }
 
 __all__ = [
@@ -51,9 +55,11 @@ __all__ = [
     "Solution",
     "Space",
     "Trajectory",
+    "compare",
     "load_problem",
     "load_solution",
     "solve",
+    "study",
 ]
 
 

@@ -52,7 +52,7 @@ def refine_classical(
     best, seconds = None, 0.0
     obstacle: Obstacle = "stall"
     for number in range(_MOST_LEVELS):
-        discretization = _discretization(reference, stiffness, planner, number)
+        discretization = theorem_discretization(reference, stiffness, planner, number)
         if best is not None:
             if memory_needed(planner.problem, discretization, method) > resources.memory:
                 obstacle = "memory"
@@ -76,7 +76,7 @@ def refine_classical(
     return measured(best[1], reference, tol, f"{cure}. The default method and stiffness do better")
 
 
-def _discretization(
+def theorem_discretization(
     reference: Outcome, stiffness: str, planner: Planner, number: int
 ) -> Discretization:
     """The theorem's spaces, for the slope and the semiconvexity that the reference showed."""

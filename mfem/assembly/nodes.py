@@ -58,7 +58,9 @@ def sample(domain: Box | Ball, elements: Space, tests: Space, count: int = NODES
 def sample_grid(box: Box, elements: Space, tests: Space, count: int = NODES) -> Grid:
     """The grid that `sample` starts from."""
     n, widths = box.dimension, box.high - box.low
-    spacing = np.fmin(np.fmin(_spacing(elements.centers), _spacing(tests.centers)), widths / 4)
+    spacing = np.fmin(
+        np.fmin(typical_spacing(elements.centers), typical_spacing(tests.centers)), widths / 4
+    )
     spacing[spacing == 0] = 1.0
     coarsest = 2 if n <= 2 else 1
     refinement = np.clip(
@@ -75,7 +77,7 @@ def extent(points: Points) -> tuple[Floats, Floats]:
     return points.min(axis=0), points.max(axis=0)
 
 
-def _spacing(centers: Points) -> Floats:
+def typical_spacing(centers: Points) -> Floats:
     """A typical gap along each axis, or NaN where all the centers agree."""
     low, high = extent(centers)
     counts = centers.shape if isinstance(centers, Grid) else len(centers) ** (1 / len(low))

@@ -8,11 +8,13 @@ from typing import Any
 
 import click
 
+from mfem.cli.compare import compare
 from mfem.cli.evaluate import evaluate
 from mfem.cli.examples import examples
 from mfem.cli.hamiltonian import hamiltonian
 from mfem.cli.output import Status, WarningPrinter, fail
 from mfem.cli.solve import solve
+from mfem.cli.study import study
 from mfem.errors import InputError
 
 
@@ -57,3 +59,5 @@ main.add_command(examples)
 main.add_command(hamiltonian)
 main.add_command(solve)
 main.add_command(evaluate)
+main.add_command(compare)
+main.add_command(study)

@@ -24,7 +24,9 @@ def diagnose(solution: Solution) -> list[str]:
             return [warning]
         try:
             evidence = Evidence(solution)
-            found = [check(evidence) for check in (crossed_constraint, missed_target, short_centers)]
+            found = [
+                check(evidence) for check in (crossed_constraint, missed_target, short_centers)
+            ]
             return list(filter(None, found)) or explain_gap(evidence)
         except InputError as error:
             return [f"the result could not be checked by simulation, since {error}"]

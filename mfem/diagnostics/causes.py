@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mfem.assembly.nodes import _spacing as typical_spacing
+from mfem.assembly.nodes import typical_spacing
 from mfem.assembly.nodes import extent
 from mfem.diagnostics.evidence import Evidence, Gap
 from mfem.diagnostics.wording import AUTOMATIC, box_text, per_axis_text, state_text
@@ -140,7 +140,11 @@ class _Inquiry:
 
     def coarseness(self) -> str:
         d = self._d
-        if self._is_integrated or self._projections > abs(self._gap.size) > 0 and self._cells_a_step < 1:
+        if (
+            self._is_integrated
+            or self._projections > abs(self._gap.size) > 0
+            and self._cells_a_step < 1
+        ):
             return (
                 f"the discretization is too coarse; take dx = {per_axis_text(self._spacing / 2)} "
                 f"(--dx), or {AUTOMATIC}"
@@ -155,7 +159,9 @@ class _Inquiry:
         saturated = (np.abs(self._slopes) >= _SATURATED * space.slope).any(axis=0)
         if not saturated.any():
             return None
-        wanted = np.where(saturated, np.maximum(2 * space.slope, 1.5 * self._steepness), space.slope)
+        wanted = np.where(
+            saturated, np.maximum(2 * space.slope, 1.5 * self._steepness), space.slope
+        )
         return (
             f"the {role}' slope {per_axis_text(space.slope)} is too small{reason}; "
             f"take slope = {per_axis_text(wanted)}"
@@ -198,7 +204,15 @@ class _Inquiry:
         """The eigenvalues of the solution's second differences, in units of that Hessian."""
         n, reach = len(hessian), 3 * self._spacing
         axes = np.diag(reach)
-        offsets = np.array([[axes[:, None] + axes, -axes[:, None] - axes], [axes[:, None] - axes, axes - axes[:, None]]]) / 2
+        offsets = (
+            np.array(
+                [
+                    [axes[:, None] + axes, -axes[:, None] - axes],
+                    [axes[:, None] - axes, axes - axes[:, None]],
+                ]
+            )
+            / 2
+        )
         found = []
         for step, x in self._visits:
             x = self._evidence.steering.inside(x, reach)

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from mfem.assembly.nodes import _spacing as typical_spacing
+from mfem.assembly.nodes import typical_spacing
 from mfem.assembly.nodes import extent
 from mfem.grid import Floats, Grid, as_array
 from mfem.spaces import Space
@@ -69,7 +69,9 @@ class Reader:
         """The function's values, by a scan of all the elements."""
         if self.elements.factors() is None:
             centers = as_array(self.elements.centers)
-            return np.array([(coefficients + self.elements.value(x, centers)).max() for x in points])
+            return np.array(
+                [(coefficients + self.elements.value(x, centers)).max() for x in points]
+            )
         values = []
         for point in points:
             table = coefficients
@@ -109,5 +111,10 @@ class Reader:
 def _neighbors(dimension: int) -> Indices:
     """The steps of up to two cells, along at most two axes."""
     steps = np.eye(dimension, dtype=int)[:, None] * np.arange(-2, 3)[:, None]
-    pairs = [a + b for i, j in product(range(dimension), repeat=2) if i < j for a, b in product(steps[i], steps[j])]
+    pairs = [
+        a + b
+        for i, j in product(range(dimension), repeat=2)
+        if i < j
+        for a, b in product(steps[i], steps[j])
+    ]
     return np.unique(np.vstack([*steps, *pairs]), axis=0)

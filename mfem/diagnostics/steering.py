@@ -80,7 +80,9 @@ class Steering:
                 moving[after <= 0] = 0
             ahead = x + h * share[:, None] * velocity
             kept = self.domain.project(ahead)
-            log.append((round(step), seen, velocity, gradient, winner, kept, (ahead - kept) * (not exits)))
+            log.append(
+                (round(step), seen, velocity, gradient, winner, kept, (ahead - kept) * (not exits))
+            )
             x, running = kept, running + h * share * rates[:, -1]
         rewards = running + problem.terminal_values(x)
         return Runs(*map(np.array, zip(*log, strict=True)), rewards)

@@ -1,0 +1,109 @@
+"""Several solves of one problem, here or on a cluster, each timed and measured."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from numba.core.event import install_timer
+
+from mfem.analysis.raster import Raster
+from mfem.analysis.reference import Measurement, Reference
+from mfem.diagnostics import diagnose
+from mfem.discretization import Discretization
+from mfem.errors import InputError
+from mfem.grid import Floats
+from mfem.marching import Resources, march
+from mfem.model.problem import Problem
+from mfem.progress import progress
+from mfem.solution import Solution
+
+Job = tuple[Discretization, str]  # and a method
+
+_BRIEF = 0.3  # seconds
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One method on one discretization.
+
+    Attributes:
+        solution: None if the method cannot run there, and then `refusal` says why.
+        error: Its distance from the reference, at the horizon.
+        seconds: Of the assembly and the steps, without compilation.
+    """
+
+    method: str
+    discretization: Discretization
+    solution: Solution | None = None
+    error: Measurement | None = None
+    seconds: float | None = None
+    refusal: str | None = None
+    _values: Floats | None = field(default=None, repr=False)
+
+
+def run_all(
+    problem: Problem,
+    jobs: Sequence[Job],
+    reference: Reference,
+    resources: Resources,
+    diagnosed: int = 0,
+) -> list[Run]:
+    """A run for each job, of which only the one at `diagnosed` is checked for warnings.
+
+    It is an error if all are refused.
+    """
+    client, resources = resources.client, replace(resources, client=None)
+    calls = [(problem, *job, resources, k == diagnosed) for k, job in enumerate(jobs)]
+    if client is None:
+        runs = [_run(*call) for call in progress(calls, "runs")]
+    else:
+        futures = [client.submit(_run_packed, _Packed(call), pure=False) for call in calls]
+        runs = [future.result() for future in progress(futures, "runs")]
+    if all(run.refusal for run in runs):
+        raise InputError(runs[0].refusal)
+    points = Raster.of(problem.region).points
+    expected = reference.values(points, problem.horizon)
+    return [
+        run
+        if run._values is None
+        else replace(run, error=Measurement.of(reference.name, points, run._values, expected))
+        for run in runs
+    ]
+
+
+class _Packed:
+    """Hides arguments from Dask, which would take dataclasses apart and rebuild them."""
+
+    def __init__(self, arguments: tuple[Any, ...]) -> None:
+        self.arguments = arguments
+
+
+def _run_packed(packed: _Packed) -> Run:
+    return _run(*packed.arguments)
+
+
+def _run(
+    problem: Problem, d: Discretization, method: str, resources: Resources, diagnosed: bool
+) -> Run:
+    try:
+        solution, seconds, compiling = _timed(problem, d, method, resources)
+        if compiling and seconds < _BRIEF:  # then imports and other first costs are most of it
+            solution, seconds, _ = _timed(problem, d, method, resources)
+    except InputError as error:
+        return Run(method, d, refusal=str(error))
+    if diagnosed and not d.looks_ahead(method):
+        solution.warnings.extend(diagnose(solution))
+    values = Raster.of(problem.region).values(solution)
+    return Run(method, d, solution, seconds=seconds, _values=values)
+
+
+def _timed(
+    problem: Problem, d: Discretization, method: str, resources: Resources
+) -> tuple[Solution, float, float]:
+    """The solution, the seconds of its work, and those that numba took to compile or load."""
+    compiling: list[float] = []
+    began = time.perf_counter()
+    with install_timer("numba:compiler_lock", compiling.append):
+        solution = march(problem, d, method, resources)[0]
+    return solution, max(0.0, time.perf_counter() - began - sum(compiling)), sum(compiling)

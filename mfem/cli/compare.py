@@ -1,0 +1,92 @@
+"""`mfem compare`."""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from mfem.cli import options
+from mfem.cli.output import print_json, print_table
+
+if TYPE_CHECKING:
+    from mfem.analysis.comparison import Comparison
+    from mfem.analysis.runs import Run
+
+
+@click.command()
+@options.problem_argument
+@options.stiffness_option
+@options.dt_option
+@options.dx_option
+@options.plot_option
+@options.json_option
+@options.scheduler_option
+def compare(
+    source: str, plot: str | None, as_json: bool, scheduler: str | None, **flags: Any
+) -> None:
+    """Run the three methods on the same elements."""
+    from mfem.analysis import comparison
+
+    with options.opened_problem(source) as problem, options.connected(scheduler) as client:
+        result = comparison.compare(problem, client=client, **flags)
+    report = _report(result)
+    if as_json:
+        print_json(report)
+    else:
+        _print_report(report)
+    if plot is not None:
+        from mfem.plots import plot_comparison
+
+        plot_comparison(result, plot)
+
+
+def _report(comparison: "Comparison") -> dict[str, Any]:
+    from mfem.model.discretization_table import discretization_to_table
+
+    return {
+        "problem": comparison.problem.name,
+        "reference": comparison.reference.name,
+        "discretization": discretization_to_table(comparison.runs[0].discretization),
+        "runs": [run_report(run, comparison.problem.horizon) for run in comparison.runs],
+        "notes": comparison.notes,
+    }
+
+
+def run_report(run: "Run", horizon: float) -> dict[str, Any]:
+    d, solution, error = run.discretization, run.solution, run.error
+    return {
+        "method": run.method,
+        "stiffness": d.stiffness,
+        "error": error and error.largest,
+        "mean_error": error and error.mean,
+        "error_caveat": error and error.caveat,
+        "seconds": run.seconds,
+        "elements": len(d.elements),
+        "tests": len(d.tests) if run.method == "mfem" else None,
+        "steps": d.steps(horizon),
+        "operators": solution and solution.statistics["operators"],
+        "warnings": solution.warnings if solution else [],
+        "refusal": run.refusal,
+    }
+
+
+def _print_report(report: dict[str, Any]) -> None:
+    click.echo("{problem}: errors in the region, against {reference}\n".format_map(report))
+    rows = [["method", "stiffness", "error", "mean", "seconds", "elements", "tests", "steps"]]
+    remarks = list(report["notes"])
+    for run in report["runs"]:
+        errors = [cell(run[key], ".2e") for key in ("error", "mean_error")]
+        sizes = [cell(run[key], ",") for key in ("elements", "tests", "steps")]
+        rows.append([run["method"], run["stiffness"], *errors, cell(run["seconds"], ".3f"), *sizes])
+        if remark := run["refusal"] or run["error_caveat"]:
+            remarks.append(f"{run['method']}, {run['stiffness']} stiffness: {remark}")
+    print_table(rows)
+    print_notes(remarks)
+
+
+def cell(number: float | None, form: str) -> str:
+    return "-" if number is None or number != number else format(number, form)
+
+
+def print_notes(notes: list[str]) -> None:
+    if notes:
+        click.echo("".join(f"\nnote: {note}" for note in notes))
