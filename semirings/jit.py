@@ -29,10 +29,19 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     """
     if function is None:
         return partial(kernel, **options)
-    compiled = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
+    defaults = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled = numba.njit(**defaults | options)(function)
     with contextlib.suppress(RuntimeError, OSError):  # no source file, or nowhere to write
         compiled._cache = _KernelCache(function)
     return compiled
+
+
+def subroutine(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
+    """A kernel that allocates nothing, and that only other kernels may call, never Python.
+
+    It compiles sooner, and spares threads from contending for their arrays' reference counts.
+    """
+    return kernel(function, _nrt=False, no_cpython_wrapper=True, **options)
 
 
 class _KernelCache(FunctionCache):

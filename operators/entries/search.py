@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from operators.entries.generation import COORDINATES, LANES, PREPARE, RAISED, VALID, PacketFunction
 from operators.entries.primitives import call
 from operators.entries.tree import Floats, Tree
-from semirings.jit import kernel
+from semirings.jit import kernel, subroutine
 from semirings.threads import parallel_for
 
 Best = tuple[Floats, NDArray[np.intp]]
@@ -20,9 +20,6 @@ Best = tuple[Floats, NDArray[np.intp]]
 _ENTRIES_PER_CHUNK = 200_000
 _PACKETS_PER_CHUNK = 8
 _DEEPEST = 128
-
-# For code that allocates nothing: threads would contend for the shared arrays' reference counts.
-_borrowing = kernel(_nrt=False)
 
 
 def scan_all(scan: PacketFunction, rows: Floats, columns: Floats, weights: Floats) -> Best:
@@ -62,7 +59,7 @@ def _grain(columns: Floats) -> int:
     return LANES * (1 + _ENTRIES_PER_CHUNK // (LANES * len(columns)))
 
 
-@kernel
+@kernel(no_cpython_wrapper=True)
 def _table(height: int) -> Any:
     """Rows of lanes that start on a cache line, so that no vector straddles two."""
     buffer = np.empty(height * LANES + 8)
@@ -70,7 +67,7 @@ def _table(height: int) -> Any:
     return buffer[skip : skip + height * LANES].reshape(height, LANES)
 
 
-@_borrowing
+@subroutine
 def _load(packet: Any, rows: Any, first: int, stop: int, scan: Any) -> int:
     count = min(LANES, stop - first)
     for lane in range(count):
@@ -81,7 +78,7 @@ def _load(packet: Any, rows: Any, first: int, stop: int, scan: Any) -> int:
     return count
 
 
-@_borrowing
+@subroutine
 def _scan(scan: Any, packet: Any, count: int, columns: Any, first: int, last: int, x: Any) -> bool:
     """Scan those columns, and tell whether any raised a row's best."""
     flags = call(scan[0], packet, count, columns, first, last, x, scan[1])
@@ -140,7 +137,7 @@ def _search_packets(
         seed = places[int(packet[1, count - 1])]  # the next packet is nearby
 
 
-@_borrowing
+@subroutine
 def _search(
     packet: Any, count: int, scratch: Any, tree: Any, scan: Any, bound: Any, seed: int, pending: Any
 ) -> None:
@@ -173,7 +170,7 @@ def _search(
                 depth += 1
 
 
-@_borrowing
+@subroutine
 def _promise(bound: Any, packet: Any, count: int, nodes: Any, node: int, scratch: Any) -> int:
     if nodes[node, -1] == -np.inf:  # as are all its weights
         return 0

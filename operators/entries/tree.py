@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from operators.entries.bounds import PRECISION
 from operators.entries.generation import LANES
-from semirings.jit import kernel
+from semirings.jit import kernel, subroutine
 from semirings.threads import parallel_for
 
 Floats = NDArray[np.float64]
@@ -86,7 +86,7 @@ def _build(points: Any, order: Any, spans: Any, boxes: Any, spacing: Any, leaf: 
             spans[right, 0], spans[right, 1] = split, last
 
 
-@kernel
+@subroutine
 def _partition(points: Any, order: Any, left: int, right: int, split: int, axis: int) -> None:
     """Hoare's selection: no point before `split` ends up farther along the axis than one after."""
     while left < right:
@@ -140,7 +140,7 @@ def _fit(start: int, stop: int, points: Any, weights: Any, spans: Any, table: An
         table[node, 3 * size] = offset
 
 
-@kernel
+@subroutine
 def _solve(system: Any) -> None:
     """Gauss-Jordan on normal equations, with a ridge for points that lie in a plane."""
     rows, columns = system.shape

@@ -3,15 +3,15 @@
 import numpy as np
 
 from operators.monge.forms import Bump, Form, Kind
-from semirings.jit import kernel
+from semirings.jit import kernel, subroutine
 
 
-@kernel(forceinline=True)
+@subroutine(forceinline=True)
 def height(bump: Bump, distance: float) -> float:
     return 0.0 - (0.5 * bump.hessian * (distance * distance) + bump.slope * abs(distance))
 
 
-@kernel(forceinline=True)
+@subroutine(forceinline=True)
 def _meeting_point(z: Bump, y: float, w: Bump, x: float) -> float:
     """Where z(s - y) + w(s - x) is greatest on the whole line."""
     if z.hessian and w.hessian:
@@ -25,7 +25,7 @@ def _meeting_point(z: Bump, y: float, w: Bump, x: float) -> float:
     return y if z.slope > w.slope else x
 
 
-@kernel(forceinline=True, _nrt=False)
+@subroutine(forceinline=True)
 def entry(form: Form, i: int, j: int) -> float:
     if form.kind == Kind.TABLE:
         return form.table[i, j]

@@ -11,7 +11,7 @@ import numpy as np
 
 from operators.monge.entries import entry, height
 from operators.monge.forms import Form, Kind
-from semirings.jit import kernel
+from semirings.jit import kernel, subroutine
 
 BATCH = 8  # vectors whose results are written together, a cache line to a row
 
@@ -35,7 +35,10 @@ def maximize(
     live = np.empty(columns + 2 * rows + 64, np.uintp)
     found, best = np.empty((batch, rows)), np.empty((batch, rows), np.intp)
     workspace = values, live, scratch, best, found
-    _maximize_batches(start, stop, form, vectors, sign, maxima, winners, workspace)
+    # numba drops the branch of an argument that is None, and so compiles only the search in use.
+    kinds = (Kind.QUADRATIC,), (Kind.LIPSCHITZ,), (Kind.MASS, Kind.TABLE)
+    search = (form.kind in each or None for each in kinds)
+    _maximize_batches(start, stop, form, vectors, sign, maxima, winners, workspace, *search)
 
 
 @kernel(_nrt=False)
@@ -48,14 +51,26 @@ def _maximize_batches(
     maxima: np.ndarray,
     winners: np.ndarray,
     workspace: tuple[np.ndarray, ...],
+    by_envelope: bool | None,
+    by_sweeps: bool | None,
+    by_smawk: bool | None,
 ) -> None:
     values, live, scratch, best, found = workspace
     for first in range(start, stop, BATCH):
         size = min(BATCH, stop - first)
         for v in range(size):
-            for j in range(len(values)):
-                values[j] = sign * vectors[first + v, j]
-            _maximize_one(form, values, live, scratch, best[v], found[v])
+            count = _load(vectors[first + v], sign, values, live, best[v], found[v])
+            if not count:
+                continue
+            if by_envelope is not None:
+                _upper_envelope(form, values, live, count, scratch, best[v])
+            if by_sweeps is not None:
+                _two_sweeps(form, values, live, count, scratch, best[v])
+            if by_smawk is not None:
+                _smawk(form, values, live, count, scratch, best[v])
+            for i in range(len(maxima)):
+                winner = np.uintp(best[v, i])
+                found[v, i] = entry(form, i, winner) + values[winner]
         for i in range(len(maxima)):
             for v in range(size):
                 maxima[i, first + v] = sign * found[v, i] + 0.0
@@ -64,39 +79,32 @@ def _maximize_batches(
                 winners[i, first + v] = best[v, i]
 
 
-@kernel(_nrt=False, forceinline=True)
-def _maximize_one(
-    form: Form,
+@subroutine
+def _load(
+    vector: np.ndarray,
+    sign: float,
     values: np.ndarray,
     live: np.ndarray,
-    scratch: np.ndarray,
     best: np.ndarray,
     found: np.ndarray,
-) -> None:
+) -> int:
+    """Count the live columns. If infinities settle every row, write the result and return 0."""
     count, top = 0, -1
     for j in range(len(values)):
+        values[j] = sign * vector[j]
         if abs(values[j]) < np.inf:
             live[count] = j
             count += 1
         elif values[j] > 0:
-            top = j
+            count, top = 0, j
             break
-    if top >= 0 or count == 0:
+    if not count:
         for i in range(len(best)):
             best[i], found[i] = top, np.inf if top >= 0 else -np.inf
-        return
-    if form.kind == Kind.QUADRATIC:
-        _upper_envelope(form, values, live, count, scratch, best)
-    elif form.kind == Kind.LIPSCHITZ:
-        _two_sweeps(form, values, live, count, scratch, best)
-    else:
-        _smawk(form, values, live, count, scratch, best)
-    for i in range(len(best)):
-        winner = np.uintp(best[i])
-        found[i] = entry(form, i, winner) + values[winner]
+    return count
 
 
-@kernel(_nrt=False)
+@subroutine
 def _upper_envelope(
     form: Form,
     values: np.ndarray,
@@ -131,7 +139,7 @@ def _upper_envelope(
         best[i] = live[leader]
 
 
-@kernel(_nrt=False)
+@subroutine
 def _two_sweeps(
     form: Form,
     values: np.ndarray,
@@ -159,7 +167,7 @@ def _two_sweeps(
             best[i] = leader
 
 
-@kernel(_nrt=False)
+@subroutine
 def _smawk(
     form: Form,
     values: np.ndarray,

@@ -11,10 +11,10 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from semirings.dense.simd import TILE, Screen, Vectors
-from semirings.jit import kernel
+from semirings.jit import kernel, subroutine
 
 
-@kernel
+@subroutine
 def is_invalid(value: float, forbidden: float) -> bool:
     return (value != value) | (value == forbidden)
 
@@ -25,7 +25,7 @@ def steps(matrix: Any) -> tuple[int, int]:
     return matrix.strides[0] // matrix.itemsize, matrix.strides[1] // matrix.itemsize
 
 
-@kernel
+@subroutine
 def report(invalid: bool, forbidden: float) -> None:
     """Raise FloatingPointError for an invalid entry, unless `forbidden` is NaN: then all goes."""
     if invalid and forbidden == forbidden:

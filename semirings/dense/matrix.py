@@ -18,7 +18,7 @@ from semirings.dense.loops import (
     steps,
 )
 from semirings.dense.simd import TILE
-from semirings.jit import kernel
+from semirings.jit import kernel, subroutine
 from semirings.threads import parallel_for, thread_count
 
 _TILE_ROWS = TILE.rows
@@ -106,7 +106,7 @@ def _multiply_blocks(
     report(invalid, forbidden)
 
 
-@kernel(_nrt=False)
+@subroutine
 def _multiply_strip(
     strip: Any, block: Any, depth: int, c: np.ndarray, spare: Any, sign: float, merge: bool
 ) -> None:
@@ -124,14 +124,14 @@ def _multiply_strip(
             _copy(spare, line, rows, breadth, corner, c_step)
 
 
-@kernel
+@subroutine
 def _copy(source: Any, step: int, rows: int, columns: int, target: Any, target_step: int) -> None:
     for i in range(rows):
         for j in range(columns):
             target[i * target_step + j] = source[i * step + j]
 
 
-@kernel(_nrt=False)
+@subroutine
 def _pack(
     matrix: np.ndarray, sign: float, forbidden: float, target: Any, row_step: int, line_step: int
 ) -> bool:

@@ -17,7 +17,7 @@ from semirings.dense.loops import (
     shift,
     steps,
 )
-from semirings.jit import kernel
+from semirings.jit import kernel, subroutine
 from semirings.threads import parallel_for, thread_count
 
 _ENTRIES_PER_TASK = 2**19
@@ -65,13 +65,13 @@ def _signed_copy(x: np.ndarray, sign: float, forbidden: float, copy: np.ndarray)
     report(invalid, forbidden)
 
 
-@kernel
+@subroutine
 def _four(first: int, stop: int) -> tuple[int, int, int, int]:
     """Four streams at once read memory faster than one. At the end, the last is repeated."""
     return first, min(first + 1, stop - 1), min(first + 2, stop - 1), min(first + 3, stop - 1)
 
 
-@kernel
+@subroutine
 def _pointers(corner: Any, step: int, numbers: tuple[int, int, int, int]) -> tuple[Any, ...]:
     p, q, r, s = numbers
     return (
