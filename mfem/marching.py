@@ -1,5 +1,6 @@
 """The time loop: run one method on one discretization."""
 
+import math
 import time
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -39,10 +40,21 @@ class Resources:
         return DistributedOperator(operator, self.client)
 
 
+class OutOfTimeError(Exception):
+    """The time steps ran past their deadline."""
+
+
 def march(
-    problem: Problem, discretization: Discretization, method: str, resources: Resources
+    problem: Problem,
+    discretization: Discretization,
+    method: str,
+    resources: Resources,
+    deadline: float = math.inf,
 ) -> tuple[Solution, list[Floats]]:
-    """The solution, and for the look-ahead scheme each step's values at the nodes."""
+    """The solution, and for the look-ahead scheme each step's values at the nodes.
+
+    `deadline` is a reading of `time.perf_counter`, after which no step is begun.
+    """
     rewards = problem.maximizing
     needed = memory_needed(rewards, discretization, method)
     if needed > resources.memory:
@@ -59,7 +71,7 @@ def march(
     else:
         scheme = SOLVERS[method](rewards, discretization, resources.place)
     assembled = time.perf_counter()
-    coefficients = _take_steps(scheme, discretization, resources.checkpoint)
+    coefficients = _take_steps(scheme, discretization, resources.checkpoint, deadline)
     statistics = {
         "elements": len(discretization.elements),
         "tests": len(discretization.tests),
@@ -85,7 +97,7 @@ def memory_needed(problem: Problem, discretization: Discretization, method: str)
 
 
 def _take_steps(
-    scheme: Scheme, discretization: Discretization, checkpoint: "Checkpoint | None"
+    scheme: Scheme, discretization: Discretization, checkpoint: "Checkpoint | None", deadline: float
 ) -> Floats:
     coefficients = np.empty((len(scheme.steps) + 1, len(scheme.initial)))
     coefficients[0] = scheme.initial
@@ -95,6 +107,8 @@ def _take_steps(
         coefficients[: done + 1], scheme.node_values[:] = saved
     try:
         for step in progress(scheme.steps[done:], "time steps"):
+            if time.perf_counter() > deadline:
+                raise OutOfTimeError
             coefficients[done + 1] = step(coefficients[done])
             done += 1
             if checkpoint and checkpoint.due:

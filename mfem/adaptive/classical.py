@@ -46,7 +46,7 @@ def refine_classical(
     planner: Planner,
     resources: Resources,
 ) -> Solution:
-    """Halve the spacing, and shorten the step, until the scheme is within `tol` of the reference."""
+    """Halve the spacing and shorten the step, until the scheme is within `tol`."""
     problem, n = reference.level.solution.problem, reference.level.nodes.dimension
     deadline = time.perf_counter() + resources.seconds
     best, seconds = None, 0.0

@@ -84,16 +84,17 @@ class Layout:
         # A kink's bulge shrinks with the spacing, and the Hessian that it needs grows.
         ridge = 4 * (level.highest_ridge - noise) / (hessian * self.spacing * spacing).mean()
         grades = 1 + math.ceil(math.log(max(ridge / 1.5, 1), SHARPENING))
+        steep = _slope_to_follow(problem, terrain)
         inside = box.contains(terrain.far_points)
         far = terrain.far_points[inside] + terrain.far_slopes[inside] / hessian
         needed = np.vstack(
             [
-                terrain.points + terrain.slopes / hessian,
+                terrain.points + terrain.slopes.clip(-steep, steep) / hessian,
                 widened(box, 0.5 * widths(box)).project(far),
                 *((box.low, box.high) if min(grades, most) > 1 else [(box.low + box.high) / 2]),
             ]
         )
-        pad = spacing + 0.03 * widths(box) + 0.2 * terrain.steepest / hessian
+        pad = spacing + 0.03 * widths(box) + 0.2 * steep / hessian
         centers = _rounded(Box(np.c_[needed.min(axis=0) - pad, needed.max(axis=0) + pad]))
         return replace(
             self,
@@ -110,10 +111,14 @@ def fitting_hessian(problem: Problem, terrain: Terrain, box: Box, noise: float) 
     needs = [
         terrain.hessian(noise, everywhere=_most_grades(problem) == 1),
         0.25 * terrain.convexity,
-        terrain.steepest / widths(box),
+        _slope_to_follow(problem, terrain) / widths(box),
         1e-3 * survey(problem).relief / widths(box) ** 2,
     ]
     return _brief(np.max(needs, axis=0))
+
+
+def _slope_to_follow(problem: Problem, terrain: Terrain) -> Floats:
+    return terrain.steepest if _most_grades(problem) == 1 else terrain.steep
 
 
 def _most_grades(problem: Problem) -> int:

@@ -12,7 +12,7 @@ from mfem.adaptive.layout import Layout
 from mfem.adaptive.level import Level
 from mfem.adaptive.planning import DISPUTED, Planner
 from mfem.grid import Floats
-from mfem.marching import Resources, march, memory_needed
+from mfem.marching import OutOfTimeError, Resources, march, memory_needed
 from mfem.model.problem import Problem
 from mfem.trajectories.search import Searcher
 from mfem.trajectories.shooting import survey
@@ -43,7 +43,12 @@ def refine(problem: Problem, tol: float | None, planner: Planner, resources: Res
     while True:
         number += 1
         began = time.perf_counter()
-        solved = march(problem, layout.discretization(problem.horizon), "mfem", resources)
+        discretization = layout.discretization(problem.horizon)
+        try:
+            solved = march(problem, discretization, "mfem", resources, budget.last_call)
+        except OutOfTimeError:
+            assert best is not None
+            return replace(best, levels=number, obstacle="time")
         seconds = time.perf_counter() - began
         level = Level(*solved, known, thorough=seconds > 1 and number > 1)
         aim = tol or _default_tolerance(level, scales.relief)
@@ -78,6 +83,11 @@ class _Budget:
     def __init__(self, problem: Problem, resources: Resources) -> None:
         self._problem, self._resources = problem, resources
         self._deadline, self._pace, self._audit_pace = math.inf, 0.0, 0.0
+
+    @property
+    def last_call(self) -> float:
+        """When to give up on a level that was expected to fit."""
+        return self._deadline + 0.1 * self._resources.seconds
 
     def record(self, layout: Layout, solve_seconds: float, audit_seconds: float) -> None:
         if self._deadline == math.inf:

@@ -39,7 +39,10 @@ class Terrain:
         self._typical = np.quantile(bulges, 0.9, axis=2)
         self.convexity = 2 * np.quantile(-bulges[0, :n], 0.8, axis=1).clip(0) / nodes.spacing**2
         self.axis_bulges = self._highest[0, :n]
-        self.steepest = np.abs(self.slopes).max(axis=0, initial=0.0)
+        slopes = np.vstack([np.zeros(n), np.abs(self.slopes)])
+        self.steepest = slopes.max(axis=0)
+        # Without the cliffs next to infeasible states, which are left to the sharper grades.
+        self.steep = np.minimum(self.steepest, 3 * np.quantile(slopes, 0.9, axis=0))
 
     def hessian(self, allowance: float, *, everywhere: bool) -> Floats:
         """The least Hessian that follows every bulge, or most, to within `allowance`."""

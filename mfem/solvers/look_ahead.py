@@ -2,6 +2,8 @@
 
 from functools import partial
 
+import numpy as np
+
 from mfem.assembly.trajectory.nodal import NodalSystem
 from mfem.discretization import Discretization
 from mfem.grid import Floats
@@ -21,7 +23,8 @@ def look_ahead(problem: Problem, discretization: Discretization, place: Placemen
     def step(number: int, coefficients: Floats) -> Floats:
         values = system.stiffness(number) @ coefficients if number else system.first_values()
         node_values.append(values)
-        return system.mass.residual(system.tested(values))
+        bounds = system.tested(values)
+        return np.minimum(system.mass.residual(bounds), system.mass.ceilings(bounds))
 
     steps = [partial(step, number) for number in range(system.steps - 1)]
     operators = {"mass": system.mass, "stiffness": system.stiffness(system.steps - 1)}

@@ -15,6 +15,9 @@ from semirings.threads import parallel_for
 TERMINAL, ELEMENTS, INTERPOLATED = range(3)
 LOST = -1e3
 """The margin of a trajectory that met a NaN or an overflow."""
+_SHARP = 10.0  # times the flattest Hessian
+_DEEPEST = 0.12
+"""How far into the grid an extrapolation first looks, at most, as a share of its width."""
 
 
 class Payoff(NamedTuple):
@@ -175,32 +178,42 @@ def _envelope(
 def _extrapolate(
     payoff: Payoff, batch: Batch, cells: NDArray[np.intp], out: Floats, count: int
 ) -> None:
-    """Beyond the grid, continue the line through the nearest point and the state's mirror image.
+    """Beyond the grid, continue a line through the nearest point and one further in.
 
     The elements' own fall would dig a pit there, which the next projection would spread inward.
+    The lower of two such lines is taken, since one that starts in a pit rises to a spike. So does
+    one from between sharp elements, and there the line may only fall.
     """
     state, offsets, n = batch.state, batch.stage, len(payoff.shape)
-    points, values, lanes = batch.slopes[0], batch.slopes[1], cells[LANES:]
+    points, lanes = batch.slopes[0], cells[LANES:]
+    nearest_value, inner_value, inward = batch.slopes[1, 0], batch.slopes[2, 0], batch.slopes[3, 0]
     outside = 0
     for lane in range(count):
-        beyond = False
+        beyond = 0.0  # in widths of the grid
         for axis in range(n):
-            beyond |= abs(offsets[axis, lane] - 0.5) > 0.51
-        if beyond and batch.margin[0, lane] >= -SLACK and batch.elapsed[0, lane] == np.inf:
-            lanes[outside] = lane
+            beyond = max(beyond, (abs(offsets[axis, lane] - 0.5) - 0.51) / payoff.shape[axis])
+        if beyond > 0 and batch.margin[0, lane] >= -SLACK and batch.elapsed[0, lane] == np.inf:
+            lanes[outside], inward[outside] = lane, min(0.5, _DEEPEST / beyond)
             outside += 1
-    for mirrored in range(2 if outside else 0):
+    for mirrored in range(3 if outside else 0):
         for axis in range(n):
             low = payoff.low[axis]
             high = low + (payoff.shape[axis] - 1) * payoff.spacing[axis]
             for k in range(outside):
                 x = state[axis, lanes[k]]
                 nearest = min(max(x, low), high)
-                points[axis, k] = min(max(nearest + mirrored * (nearest - x), low), high)
+                points[axis, k] = nearest + mirrored * inward[k] * (nearest - x)
         _locate(payoff, points, cells, offsets, outside)
-        _envelope(payoff, points, cells, offsets, values[mirrored], outside)
-    for k in range(outside):
-        out[lanes[k]] = 2 * values[0, k] - values[1, k]
+        _envelope(
+            payoff, points, cells, offsets, inner_value if mirrored else nearest_value, outside
+        )
+        for k in range(outside):
+            rise = (
+                (nearest_value[k] - inner_value[k]) / (mirrored * inward[k]) if mirrored else np.inf
+            )
+            if payoff.table[cells[k], 1] > _SHARP:
+                rise = min(rise, 0.0)
+            out[lanes[k]] = min(out[lanes[k]] if mirrored else np.inf, nearest_value[k] + rise)
 
 
 @inner

@@ -1,7 +1,7 @@
 """Which states have a feasible trajectory, and what to test at those that have none.
 
 An element is finite everywhere, so no function in their span is -inf on a part of the grid. The
-feasible set is therefore carried beside the coefficients, as the set where a margin is not negative.
+feasible set is therefore carried beside the coefficients, as where a margin is not negative.
 """
 
 import numpy as np

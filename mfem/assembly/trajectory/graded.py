@@ -5,6 +5,8 @@ should be small; but a concave kink, or the fall toward an infeasible state, nee
 the Hessians c, 4c, 16c, ... side by side, each place is served by the flattest that fits there.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from mfem.discretization import Discretization
@@ -53,6 +55,24 @@ class GradedElements(LinearOperator):
         sharpness = SHARPENING ** np.arange(len(self._spaces))
         return element_payoff(nodes, self.flattest, sharpness, coefficients, winners, margins)
 
+    def ceilings(self, bounds: Floats) -> Floats:
+        """The coefficients at which each element reaches the most that its center's cell can hold.
+
+        Point tests let a sharp element rise between the nodes, and a search would find that spike.
+        """
+        nodes, drops, cells = self.nodes, [], []
+        if len(self._spaces) == 1:
+            return np.array(np.inf)
+        for axis, centers, c in zip(
+            nodes.axes, self.centers.axes, self.flattest.hessian, strict=True
+        ):
+            cells.append(np.searchsorted(axis[1:-1], centers))
+            drops.append(c / 2 * (centers - centers.clip(axis[0], axis[-1])) ** 2)
+        peaks = _cell_peaks(bounds.reshape(nodes.shape))[np.ix_(*cells)].ravel()
+        drop = reduce(np.add.outer, drops).ravel()
+        sharper = (peaks + SHARPENING**grade * drop for grade in range(1, len(self._spaces)))
+        return np.concatenate([np.full(len(peaks), np.inf), *sharper])
+
     def _apply(self, x: Floats) -> Floats:
         parts = np.split(x, len(self._blocks))
         return np.max([block @ part for block, part in zip(self._blocks, parts, strict=True)], 0)
@@ -63,3 +83,15 @@ class GradedElements(LinearOperator):
     def describe(self) -> str:
         first, grades = self._blocks[0].describe(), len(self._blocks)
         return first if grades == 1 else f"{grades} grades of {first}"
+
+
+def _cell_peaks(values: Floats) -> Floats:
+    """The most that a function can reach in each cell: at a corner, or on a kink between two."""
+    for axis in range(values.ndim):
+        along = np.moveaxis(values, axis, 0)
+        peaks = np.maximum(along[1:], along[:-1])
+        with np.errstate(invalid="ignore"):
+            rise = np.minimum(along[1:-2] - along[:-3], along[2:-1] - along[3:])
+        peaks[1:-1] += np.fmax(rise, 0.0) / 2
+        values = np.moveaxis(peaks, 0, axis)
+    return values
