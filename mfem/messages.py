@@ -34,6 +34,15 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     return f"the choices are {', '.join(listed[:30])}{', ...' if len(listed) > 30 else ''}"
 
 
+def size_text(size: float) -> str:
+    """Write a number of bytes in the unit that suits it, as "340 MiB"."""
+    for unit in ("KiB", "MiB", "GiB", "TiB"):
+        size /= 1024
+        if size < 999.5 or unit == "TiB":
+            break
+    return f"{size:.3g} {unit}"
+
+
 def counted(count: int, noun: str) -> str:
     """Return "1 state" or "2 states"."""
     return f"{count} {noun}{'' if count == 1 else 's'}"

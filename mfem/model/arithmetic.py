@@ -151,6 +151,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., sp.Expr], int, int]] = {
     "hypot": (_norm, 1, _ANY),
     "norm": (_norm, 1, _ANY),
     "sign": (partial(unevaluated, sp.sign), 1, 1),
+    "sgn": (partial(unevaluated, sp.sign), 1, 1),
     "heaviside": (_heaviside, 1, 2),
     "floor": (partial(unevaluated, sp.floor), 1, 1),
     "ceil": (partial(unevaluated, sp.ceiling), 1, 1),

@@ -1,10 +1,11 @@
 """Checks that span several keys of a problem."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from mfem.codegen import vectorized
 from mfem.errors import InputError
@@ -65,14 +66,35 @@ def check_finite(problem: "Problem", region: Box | Ball) -> None:
                 "or shrink region or control_set to where it is finite"
             )
         for column, divisor in enumerate(divisors, start=1):
+            sampled = values[..., column]
             # The region is connected, so a continuous divisor that changes sign vanishes in it.
-            if np.any(
-                (values[..., column].min(axis=0) < 0) & (values[..., column].max(axis=0) > 0)
-            ):
+            crosses = np.any((sampled.min(axis=0) < 0) & (sampled.max(axis=0) > 0))
+            row, control = np.unravel_index(np.abs(sampled).argmin(), sampled.shape)
+            fraction = vectorized([formula, divisor], symbols)
+            if crosses or _has_pole(fraction, region, x[row, 0], u[0, control], [problem.horizon]):
                 raise InputError(
                     f"{key}: the formula is infinite where {formula_text(divisor)} = 0, inside "
                     "the region; change it, or shrink the region"
                 )
+
+
+def _has_pole(
+    fraction: Callable[..., Floats], region: Box | Ball, start: Floats, *fixed: ArrayLike
+) -> bool:
+    """Whether a formula grows without bound where its divisor is least, as 1/r does at r = 0.
+
+    `fraction` gives both. A pattern of points shrinks around that place, and past a billionth of
+    the region only a pole still grows.
+    """
+    box = region.bounding_box
+    pattern = sample(Box([[-1, 1]] * box.dimension), _STATE_SAMPLES // 4) * (box.high - box.low)
+    best, peaks = start, []
+    for halvings in range(1, 50):
+        points = region.project(best + pattern / 2**halvings)
+        sizes, divisors = np.abs(fraction(points, *fixed)).T
+        best = points[divisors.argmin()]
+        peaks.append(sizes.max(initial=0, where=np.isfinite(sizes)))
+    return bool(max(peaks[30:]) > 1.3 * max(peaks[:30]))
 
 
 def control_samples(problem: "Problem", count: int) -> Floats:

@@ -19,7 +19,7 @@ from mfem.errors import InputError
 from mfem.messages import located, quoted, suggestion
 from mfem.model import arithmetic
 from mfem.model.arithmetic import bounded, unevaluated
-from mfem.model.tokens import Token, canonical, tokenize
+from mfem.model.tokens import Token, canonical, tokenize, with_pi_apart
 
 Item = TypeVar("Item")
 
@@ -55,12 +55,12 @@ def parse_formula(
 
 class _Parser:
     def __init__(self, text: str, names: Mapping[str, sp.Expr], barred: Mapping[str, str]) -> None:
-        self.tokens = list(tokenize(text))
         self.index = 0
         self.depth = 0
         self.between_bars = False
         self.names = {canonical(name): value for name, value in names.items()}
         self.barred = {canonical(name): reason for name, reason in barred.items()}
+        self.tokens = list(with_pi_apart(tokenize(text), self.names))
 
     @property
     def token(self) -> Token:
@@ -149,11 +149,11 @@ class _Parser:
         return factors[0] if len(factors) == 1 else bounded(sp.Mul(*map(_number, factors)))
 
     def follows_coefficient(self) -> bool:
-        """Whether a number is directly followed by something to multiply, as in 2x or 2(x + 1)."""
-        if self.tokens[self.index - 1].kind != "number" or self.at("and", "or"):
+        """Whether a number or π is directly followed by a factor, as in 2x or π(x + 1)."""
+        if self.tokens[self.index - 1].kind not in ("number", "pi") or self.at("and", "or"):
             return False
         opens = self.at("(", "√") or (self.at("|") and not self.between_bars)
-        return opens or self.token.kind in ("name", "quoted")
+        return opens or self.token.kind in ("name", "pi", "quoted")
 
     def signed(self) -> sp.Basic:
         signs = []
@@ -176,7 +176,7 @@ class _Parser:
 
     def atom(self) -> sp.Basic:
         token = self.token
-        if token.kind in ("number", "name", "quoted"):
+        if token.kind in ("number", "name", "pi", "quoted"):
             self.index += 1
             if token.kind == "number":
                 return _literal(token.text)

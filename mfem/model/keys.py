@@ -1,5 +1,6 @@
 """The keys of a problem, in the one form that files and Python keywords are both read from."""
 
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -34,8 +35,10 @@ def as_written(keys: Mapping[str, Any]) -> dict[str, Any]:
                 source[key] = fields.names(given[key], limit)
     if not source["states"]:
         raise InputError("states: there must be at least one")
-    if not isinstance(name := given.get("name", ""), str) or not name.isprintable():
+    if not isinstance(name := given.get("name", ""), str) or not is_label(name):
         raise InputError(f"name: expected one line of text, not {quoted(name)}")
+    if isinstance(given["dynamics"], Mapping):
+        raise InputError("dynamics: expected a list with a formula for each state, not a table")
     parameters = given.get("parameters")
     taken = [*source["states"], *source.get("controls", [])]
     taken += map(str, parameters) if isinstance(parameters, Mapping) else []
@@ -44,6 +47,11 @@ def as_written(keys: Mapping[str, Any]) -> dict[str, Any]:
             with located(key):
                 source[key] = fields.plain(value, taken)
     return source
+
+
+def is_label(text: str) -> bool:
+    """Whether this is one line with no control characters. It may hold any kind of space."""
+    return not {"Cc", "Cs", "Zl", "Zp"} & set(map(unicodedata.category, text))
 
 
 def with_boundary_apart(keys: dict[str, Any]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from mfem.errors import InputError
 from mfem.examples import NAMES, example_text
 from mfem.files.text import StrPath, read_text
 from mfem.messages import located, quoted, suggestion
+from mfem.model.keys import is_label
 from mfem.model.problem import Problem
 
 
@@ -24,4 +25,4 @@ def load_problem(source: StrPath) -> Problem:
         else:
             files = [file.name for file in Path().glob("*.toml")]
             raise InputError(f"no such file or example; {suggestion(path.name, [*NAMES, *files])}")
-        return Problem.from_toml(text, name=path.stem if path.stem.isprintable() else None)
+        return Problem.from_toml(text, name=path.stem if is_label(path.stem) else None)

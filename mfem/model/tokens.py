@@ -2,14 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Container, Iterable, Iterator
 from typing import NamedTuple
 
 from mfem.errors import InputError
 
 
 class Token(NamedTuple):
-    """One word of a formula. `kind` is number, name, quoted, operator or end."""
+    """One word of a formula. `kind` is number, name, pi, quoted, operator or end."""
 
     kind: str
     text: str
@@ -81,6 +81,18 @@ def tokenize(formula: str) -> Iterator[Token]:
     yield Token("end", "", len(formula))
 
 
+def with_pi_apart(tokens: Iterable[Token], names: Container[str]) -> Iterator[Token]:
+    """Mark the constant π, and part it from one of `names` that it stands before, as in πx."""
+    for token in tokens:
+        rest = token.text.removeprefix("π")
+        if token.kind != "name" or token.text in names or (rest and rest not in names):
+            yield token
+            continue
+        yield Token("pi", "π", token.position)
+        if rest:
+            yield Token("name", rest, token.position + 1)
+
+
 def _operator(text: str, position: int) -> str:
     operator = _SPELLINGS.get(text, text)
     if operator not in _OPERATORS:
@@ -88,6 +100,8 @@ def _operator(text: str, position: int) -> str:
             "=": "write only the right-hand side, and == to compare",
             "\\": "write sin(x) and pi, not LaTeX",
             ".": "write sin(x) and x^2, with no prefix or dot",
+            "'": "write only the right-hand side, and a name such as `x'` between backticks",
+            "‖": "write norm(x, y)",
             "%": "write mod(a, b)",
         }.get(text, "a formula holds numbers, names, + - * / ^ and functions")
         raise InputError(f"unexpected {text!r} at character {position + 1}; {cure}")

@@ -46,6 +46,8 @@ def value(expression):
         ("x²y", X**2 * Y),
         ("½x² – 2y", X**2 / 2 - 2 * Y),
         ("2π + 3(x + 1) + 2|y|", 2 * math.pi + 3 * (X + 1) + 2 * abs(Y)),
+        ("cos(2πx) + πy² + π(x + 1)", math.cos(2 * math.pi * X) + math.pi * (Y**2 + X + 1)),
+        ("x/π + |π| + sgn(y)", X / math.pi + math.pi - 1),
         ("√x + √(x + 1)", math.sqrt(X) + math.sqrt(X + 1)),
         ("ln(x) + Log(x) + log(8, 2) + log10(100)", 2 * math.log(X) + 5),
         ("Abs(y) + |y| + ||y| - 2| + |x - |y||", 2 * abs(Y) + 0.7 + 0.6),
@@ -87,6 +89,8 @@ def test_look_alike_spellings_are_one_name():
     [
         ("1/2x", r"ambiguous.*\(a/2\)\*x"),
         ("1/2(x + 1)", "ambiguous"),
+        ("1/πx", "ambiguous"),
+        ("e^πx", "ambiguous"),
         ("x^2y", "ambiguous"),
         ("√2x", "ambiguous"),
         ("1,234*x", "decimal point"),

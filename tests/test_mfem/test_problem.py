@@ -78,6 +78,7 @@ def test_encodings_and_line_ends(tmp_path, encoding, line_end):
         {'"-pi"': "−π", '"pi"': "π"},
         {'"min"': "“min”", '"abs(v)"': "‘|v|’", " = ": "\u00a0= "},
         {"# Café pendulum": "```toml", "[-2, 2]] }": "[-2, 2]] }\n```"},
+        {"# Café pendulum": 'name = "Café\u00a0👩\u200d🔧"'},
         {"theta": "θ", "half": "λ"},
         {'["u"]': '"u"', "[[-1, 1]]": "[-1, 1]", '["theta", "v"]': '"theta, v"'},
         {"1.5": '"3/2"', "control_set": "control-set", '"g/4"': ".5"},
@@ -105,6 +106,8 @@ def test_files_as_people_type_them(changes):
         ({"controls": ["x"]}, "'x' is given twice"),
         ({"parameters": {"a": "b", "b": 1}}, "parameters: a: .*before it is defined"),
         ({"dynamics": ["u", "x"]}, "dynamics: it has 2 formulas, but the problem has 1 state"),
+        ({"dynamics": {"x": "u"}}, "dynamics: expected a list"),
+        ({"name": "two\nlines"}, "name: expected one line"),
         ({"dynamics": "u + sin(t)"}, "dynamics: .*add a clock"),
         ({"terminal": "u"}, "terminal cannot depend on the control u"),
         ({"running": "-mas*u^2", "parameters": {"mass": 1}}, "did you mean 'mass'"),
@@ -138,6 +141,22 @@ def test_files_as_people_type_them(changes):
 def test_a_fault_is_named_with_its_key(changes, message):
     with pytest.raises(InputError, match=message):
         Problem(**BASE | changes)
+
+
+@pytest.mark.parametrize("region", [Box([[-1, 1]] * 3), Ball([0, 0, 0], 1)])
+@pytest.mark.parametrize("formula", ["1/({})", "1/sqrt({})", "log({})"])
+def test_a_pole_at_one_point_is_found_between_the_samples(formula, region):
+    keys = {"states": "x, y, z", "dynamics": [0, 0, 0], "horizon": 1, "region": region}
+    distance = "(x - 0.1234)^2 + 3*(y + 0.31)^2 + (z - 0.57)^2"
+    with pytest.raises(InputError, match="running: the formula is infinite where"):
+        Problem(**keys, running=formula.format(distance))
+    for harmless in (
+        f"{distance} + 1e-12",
+        distance.replace("0.57", "1.001"),
+        "exp(50x) + exp(50y)",
+    ):
+        Problem(**keys, running=formula.format(harmless))
+    Problem(**keys, running=f"(x - 0.1234)/sqrt({distance})")  # a direction, which is bounded
 
 
 def test_a_terminal_reward_may_forbid_states():
