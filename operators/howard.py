@@ -13,14 +13,17 @@ from typing import Any
 import numpy as np
 
 from operators import graphs
+from operators.prefetch import prefetch
 from operators.sparse import SparseOperator
 from semirings.arrays import Array
 from semirings.jit import kernel
 from semirings.threads import parallel_for
 
 RATE, BIAS, ERROR = range(3)  # side by side, so that following an arc misses the cache once
+WEIGHT, DURATION = range(2)
 HEAVIEST = 1e295  # no sum of weights this large overflows
 _NODES_PER_CHUNK = 4096
+_AHEAD = 16  # nodes: about as many as are worked on while memory answers
 _WIDE_GAP = 20  # in binary orders of magnitude
 
 
@@ -56,11 +59,11 @@ def optimal_policy(graph: SparseOperator, weights: Array, durations: Array) -> P
         first = optimal_policy(subgraph, weights[modest], durations[modest]).arcs
         arcs = np.where(first < 0, arcs, modest[first])
 
-    tried: set[int] = set()
+    successors = np.where(arcs < 0, -1, graph.heads[arcs])
+    taken = np.column_stack([weights[arcs], durations[arcs]])
+    workspace, tried = np.empty((2, size + 1), np.int32), {hash(arcs.tobytes())}
     while True:
-        successors = np.where(arcs < 0, -1, graph.heads[arcs])
-        evaluate(successors, weights[arcs], durations[arcs], epsilon, state)
-        tried.add(hash(arcs.tobytes()))
+        evaluate(successors, taken, epsilon, state, workspace)
         better, tempting = arcs.copy(), np.zeros(size, bool)
         parallel_for(
             improve,
@@ -75,10 +78,14 @@ def optimal_policy(graph: SparseOperator, weights: Array, durations: Array) -> P
             rates = state[:, RATE].copy()
             seeds = seeds[np.argsort(-rates[seeds], kind="stable")]
             spread(seeds, entering.indptr, entering.indices, entering.data, rates, better)
-        if hash(better.tobytes()) in tried:
+        if (fingerprint := hash(better.tobytes())) in tried:
             rates, biases, errors = state.T
             return Policy(arcs, successors, rates, biases, errors, epsilon, len(tried))
-        arcs = better
+        tried.add(fingerprint)
+        nodes, arcs = np.flatnonzero(better != arcs), better
+        new = arcs[nodes]
+        successors[nodes] = graph.heads[new]
+        taken[nodes, WEIGHT], taken[nodes, DURATION] = weights[new], durations[new]
 
 
 def _modest_arcs(weights: Array) -> Array:
@@ -117,48 +124,60 @@ def _start(bounds: Array, weights: Array, on_circuit: Array, arcs: Array) -> Non
                 arcs[node] = arc
 
 
-@kernel
+@kernel(_nrt=False)
 def _evaluate(
-    successors: Array, weights: Array, durations: Array, epsilon: Any, state: Array
+    successors: Array, taken: Array, epsilon: Any, state: Array, workspace: Array
 ) -> None:
     """Fill in the state under a policy. The least node of each circuit has bias 0."""
-    size = len(successors)
-    waiting, order, count = np.zeros(size, np.int32), np.empty(size, np.int32), 0
+    size, waiting, order = len(successors), workspace[0], workspace[1]
     for node in range(size):
+        waiting[node] = 0
+    for node in range(size):
+        prefetch(waiting, successors[min(node + 2 * _AHEAD, size - 1)])
         if successors[node] >= 0:
             waiting[successors[node]] += 1
         else:
             state[node, RATE] = -np.inf
-    for scanned in range(size):  # peel the trees from their leaves, which leaves the circuits
-        node = scanned
-        while node <= scanned and waiting[node] == 0 and successors[node] >= 0:
-            order[count] = node
-            count += 1
-            node = successors[node]
-            waiting[node] -= 1
+    count = position = 0
+    for node in range(size):
+        order[count] = node
+        count += int((waiting[node] == 0) & (successors[node] >= 0))
+    while position < count:  # peel the trees from their leaves, which leaves the circuits
+        prefetch(successors, order[min(position + 2 * _AHEAD, count - 1)])
+        prefetch(waiting, successors[order[min(position + _AHEAD, count - 1)]])
+        head = order[count] = successors[order[position]]
+        waiting[head] -= 1
+        count, position = count + int(waiting[head] == 0), position + 1
     for root in range(size):
         if waiting[root]:
-            total, lost, time, node = weights[root], 0, durations[root], successors[root]
+            total, lost, time = taken[root, WEIGHT], 0, taken[root, DURATION]
+            node = successors[root]
             while node != root:
-                larger = total + weights[node]  # Knuth's two-sum keeps what the addition loses
+                weight = taken[node, WEIGHT]
+                larger = total + weight  # Knuth's two-sum keeps what the addition loses
                 added = larger - total
-                lost += (total - (larger - added)) + (weights[node] - added)
-                total, time = larger, time + durations[node]
+                lost += (total - (larger - added)) + (weight - added)
+                total, time = larger, time + taken[node, DURATION]
                 order[count], waiting[node] = node, 0
                 count += 1
                 node = successors[node]
             state[root, RATE], state[root, BIAS], state[root, ERROR] = (total + lost) / time, 0, 0
     for position in range(count - 1, -1, -1):
+        later = order[max(position - 2 * _AHEAD, 0)]
+        prefetch(successors, later)
+        prefetch(taken, later)
+        prefetch(state, later)
+        prefetch(state, successors[order[max(position - _AHEAD, 0)]])
         node = order[position]
-        head = successors[node]
-        cost = state[head, RATE] * durations[node]
-        bias = weights[node] - cost + state[head, BIAS]
-        error = epsilon * (abs(weights[node]) + abs(cost) + abs(bias))
+        head, weight = successors[node], taken[node, WEIGHT]
+        cost = state[head, RATE] * taken[node, DURATION]
+        bias = weight - cost + state[head, BIAS]
+        error = epsilon * (abs(weight) + abs(cost) + abs(bias))
         state[node, RATE], state[node, BIAS] = state[head, RATE], bias
         state[node, ERROR] = state[head, ERROR] + error
 
 
-@kernel
+@kernel(_nrt=False)
 def _improve(start: int, stop: int, graph: Any, values: Any, arcs: Array, tempting: Array) -> None:
     """Switch to arcs that surely raise the bias, and mark the heads that offer a higher rate."""
     bounds, heads, weights, durations = graph
@@ -167,6 +186,7 @@ def _improve(start: int, stop: int, graph: Any, values: Any, arcs: Array, tempti
         rate, best = state[node, RATE], state[node, BIAS] + state[node, ERROR]
         for arc in range(bounds[node], bounds[node + 1]):
             head = heads[arc]
+            prefetch(ceilings, heads[min(arc + 4 * _AHEAD, len(heads) - 1)])
             if rate == top_rate:
                 at_most = weights[arc] - rate * durations[arc] + ceilings[head]
                 if (at_most <= best) | (arc == arcs[node]):  # one branch, and a predictable one
