@@ -15,7 +15,7 @@ PACKAGES = ("semirings", "operators", "mfem")
 MODULES = (
     *("semirings", "semirings.laws"),
     *("operators", "operators.laws", "operators.rules"),
-    *("mfem", "mfem.plots"),
+    *("mfem", "mfem.analysis", "mfem.plots"),
 )
 
 

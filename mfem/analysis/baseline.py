@@ -1,12 +1,14 @@
 """What a comparison or a study starts from: a discretization, and a value to measure against."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from mfem.analysis.cost import is_coarsest, rescaled, seconds_needed
+from mfem.analysis.fitting import Fit
 from mfem.analysis.reference import Reference, known_value
 from mfem.analysis.runs import Job
 from mfem.discretization import STIFFNESSES, Discretization, check_choice, check_positive
@@ -15,15 +17,14 @@ from mfem.grid import per_axis
 from mfem.marching import GIB, Resources, memory_needed
 from mfem.model.loading import load_problem
 from mfem.model.problem import Problem
+from mfem.solution import Solution
 from mfem.solving import MEMORY_LIMIT, choose
-
-if TYPE_CHECKING:
-    from mfem.adaptive.refinement import Outcome
 
 _REFERENCE_SECONDS = 10.0
 _REFERENCE_GAIN = 5  # over the default tolerance
-_FIRST_REFINEMENT = {1: 2, 2: 2}
-_COARSENINGS = (1.25, 1.6, 2, 2.5, 3.2, 4, 5, 6.4, 8, 10)
+# Whole factors keep round numbers among the centers; with many states, 2 is too great a leap.
+_WHOLE_FACTORS = (2, 4, 5, 8, 10)
+_CLOSE_FACTORS = (1.25, 1.6, 2, 2.5, 3.2, 4, 5, 6.4, 8, 10)
 _LARGEST_SHARE = 0.25  # of the memory limit, for a grid that the user did not ask for
 
 
@@ -49,9 +50,19 @@ class Baseline:
         self.resources = Resources(_REFERENCE_SECONDS, MEMORY_LIMIT * GIB, client)
         self.notes = [hamiltonian.note] if hamiltonian.note else []
         self._is_pinned = dx is not None
-        if discretization is None and problem.discretization is None:
+        self._pacing: Fit | None = None
+        self._is_fitted = discretization is None and problem.discretization is None
+        if self._is_fitted:
+            self.notes.append(
+                "the problem has no discretization, so the paper's was fitted to the slopes and "
+                "curvatures of an automatic solve"
+            )
+            fit = Fit.of(self._finer)
+            self._pacing = fit if dt is None else None
             knows_h = hamiltonian.expression is not None and not problem.periodic
-            discretization = self._chosen(stiffness or ("argmax" if knows_h else "trajectory"))
+            discretization = fit.discretization(
+                stiffness or ("argmax" if knows_h else "trajectory")
+            )
         self.discretization = choose(problem, discretization, stiffness, dt, spacing)
 
     @cached_property
@@ -59,22 +70,30 @@ class Baseline:
         """The true value if it is known, and otherwise an automatic solve."""
         if known := known_value(self.problem):
             return known
-        from mfem.adaptive.report import reported
-
-        finer = reported(self._refined(self._explored.tol / _REFERENCE_GAIN).level, None, "")
+        finer = self._finer
         self.notes.append(
             "the exact value is unknown, so errors are measured against a finer run by the "
             f"automatic solver, whose own error is about {finer.error_estimate:.2g}"
         )
-        self.notes += [f"in that finer run, {warning}" for warning in finer.warnings]
+        doubts = [warning for warning in finer.warnings if not warning.startswith("the tolerance")]
+        self.notes += [f"in that finer run, {doubt}" for doubt in doubts]
         return Reference("a finer run", finer)
+
+    def is_given(self, factor: float = 1) -> bool:
+        """Whether `scaled(factor)` is the user's own choice, which a warning could help to mend."""
+        return factor == 1 and not self._is_fitted
+
+    def scaled(self, factor: float) -> Discretization:
+        """The discretization with that many times the dx. A dt that was fitted follows it."""
+        d = rescaled(self.discretization, factor)
+        return self._pacing.paced(d) if self._pacing else d
 
     def coarsening(self, jobs: Callable[[Discretization], list[Job]], seconds: float) -> float:
         """The least factor on dx at which the jobs fit in about those seconds. A given dx is kept."""
         rewards, factor, decade = self.problem.maximizing, 1.0, 1.0
         while not self._is_pinned:
-            for following in _COARSENINGS:
-                d = rescaled(self.discretization, factor)
+            for following in _WHOLE_FACTORS if len(rewards.states) <= 2 else _CLOSE_FACTORS:
+                d = self.scaled(factor)
                 planned = jobs(d)
                 if is_coarsest(d) or (
                     sum(seconds_needed(rewards, *job) for job in planned) <= seconds
@@ -90,25 +109,17 @@ class Baseline:
             return 0  # it will be refused
         return memory_needed(self.problem.maximizing, *job)
 
-    def _chosen(self, stiffness: str) -> Discretization:
-        from mfem.adaptive.classical import theorem_discretization
-        from mfem.adaptive.planning import Planner
-
-        self.notes.append(
-            "the problem has no discretization, so the paper's was fitted to the slopes and "
-            "curvatures of an automatic solve"
-        )
-        refinement = _FIRST_REFINEMENT.get(len(self.problem.states), 1)
-        planner = Planner(self.problem.maximizing)
-        return theorem_discretization(self._explored, stiffness, planner, refinement)
-
     @cached_property
-    def _explored(self) -> "Outcome":
-        return self._refined(None)
+    def _finer(self) -> Solution:
+        """Solved here, since its many small levels would gain nothing from a cluster."""
+        from mfem.adaptive import solve_to_tolerance
 
-    def _refined(self, tol: float | None) -> "Outcome":
-        from mfem.adaptive.planning import Planner
-        from mfem.adaptive.refinement import refine
+        def solved(tol: float | None) -> Solution:
+            local = replace(self.resources, client=None)
+            return solve_to_tolerance(self.problem, tol, "mfem", None, None, None, local)
 
-        local = Resources(self.resources.seconds, self.resources.memory)
-        return refine(self.problem, tol, Planner(self.problem.maximizing), local)
+        first = solved(None)
+        if known_value(self.problem) or not first.converged or first.tol is None:
+            return first
+        second = solved(first.tol / _REFERENCE_GAIN)
+        return min(second, first, key=lambda each: each.error_estimate or 0.0)

@@ -7,7 +7,6 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from mfem.analysis.baseline import Baseline
-from mfem.analysis.cost import rescaled
 from mfem.analysis.reference import Reference
 from mfem.analysis.runs import Job, Run, run_all
 from mfem.discretization import Discretization
@@ -52,14 +51,16 @@ def compare(
     """
     baseline = Baseline(problem, discretization, stiffness, dt, dx, client)
     given, factor = baseline.discretization, baseline.coarsening(_jobs, _SECONDS)
-    shared = rescaled(given, factor)
-    if factor > 1:
+    shared = baseline.scaled(factor)
+    if factor > 1 and baseline.is_given():
         baseline.notes.append(
             f"not every method can afford {len(given.elements):,} elements, so all run on "
             f"{len(shared.elements):,}, with {factor:g} times the dx; give dx (--dx) to choose"
         )
     runs = run_all(baseline.problem, _jobs(shared), baseline.reference, baseline.resources)
-    for warning in runs[0].solution.warnings if runs[0].solution else ():
+    for warning in (
+        runs[0].solution.warnings if runs[0].solution and baseline.is_given(factor) else ()
+    ):
         logging.getLogger("mfem").warning(f"mfem, {shared.stiffness} stiffness: {warning}")
     return Comparison(baseline.problem, baseline.reference, runs, baseline.notes)
 

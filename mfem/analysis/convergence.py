@@ -27,7 +27,7 @@ _STALLED = 0.1  # an order
 # The theorem bounds the error by dt^order + dx/dt.
 _ORDERS_IN_DT = {"argmax": 0.5, "hamiltonian": 1.0}
 
-_Rung = tuple[int, int]  # how many steps, and how many times dx is halved
+_Rung = tuple[float, int]  # how many times dt is halved, and how many times dx
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,24 +115,27 @@ def study(
     if _is_scattered(first):
         baseline.notes.append("scattered centers cannot be refined, so the ladders end with them")
     order = _ORDERS_IN_DT.get(first.stiffness) if method == "mfem" else None
-    rungs = _rungs(first.steps(problem.horizon), levels, order or 1.0)
+    rungs = _rungs(levels, order or 1.0)
     distinct = sorted(set().union(*rungs.values()))
 
     def jobs(d: Discretization) -> list[Job]:
+        horizon, steps = problem.horizon, d.steps(problem.horizon)
         return [
-            (replace(_halved(d, halvings, levels), dt=problem.horizon / steps), method)
-            for steps, halvings in distinct
+            (replace(_halved(d, in_dx, levels), dt=horizon / round(steps * 2**in_dt)), method)
+            for in_dt, in_dx in distinct
         ]
 
     factor = baseline.coarsening(jobs, _SECONDS)
-    if factor > 1:
+    if factor > 1 and baseline.is_given():
         baseline.notes.append(
             f"the ladders start from {factor:g} times the dx, since finer ones would take long; "
             "give dx (--dx) to choose"
         )
-    planned, last = jobs(rescaled(first, factor)), distinct.index(rungs["both"][-1])
+    planned, last = jobs(baseline.scaled(factor)), distinct.index(rungs["both"][-1])
     runs = run_all(problem, planned, baseline.reference, baseline.resources, diagnosed=last)
-    for warning in finest.warnings if (finest := runs[last].solution) else ():
+    for warning in (
+        finest.warnings if (finest := runs[last].solution) and baseline.is_given(factor) else ()
+    ):
         logging.getLogger("mfem").warning(f"the finest run: {warning}")
     theorem = {"dt": order, "dx": order and 1.0, "both": order}
     ladders = {
@@ -154,12 +157,12 @@ def _stall(ladder: Ladder) -> str | None:
     }[ladder.name]
 
 
-def _rungs(steps: int, levels: int, order: float) -> dict[str, list[_Rung]]:
+def _rungs(levels: int, order: float) -> dict[str, list[_Rung]]:
     """dt^order and dx/dt fall alike if dx goes as dt^(1 + order)."""
     return {
-        "dt": [(steps * 2**k, levels - 1) for k in range(levels)],
-        "dx": [(steps, k) for k in range(levels)],
-        "both": [(round(steps * 2 ** (k / (1 + order))), k) for k in range(levels)],
+        "dt": [(k, levels - 1) for k in range(levels)],
+        "dx": [(0, k) for k in range(levels)],
+        "both": [(k / (1 + order), k) for k in range(levels)],
     }
 
 

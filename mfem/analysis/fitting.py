@@ -1,0 +1,110 @@
+"""The theorem's discretization for a problem that has none, sized from an automatic solve."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from mfem.assembly.nodes import state_space
+from mfem.discretization import Discretization
+from mfem.grid import Floats, Grid
+from mfem.model.sets import Box
+from mfem.sampling import bounding_box, spread
+from mfem.solution import Solution
+from mfem.spaces import LipschitzSpace, QuadraticSpace
+
+_CELLS = {1: 400, 2: 80, 3: 32}
+_STARTS = 16
+_MOMENTS = 5
+_PROBES = 200
+_REACH = 1 / 40  # of the region's width, for the differences
+_FEWEST_STEPS = 4
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Where optimal trajectories go and how fast, and how steep and concave the value is there."""
+
+    box: Box
+    speed: Floats
+    slope: Floats
+    hessian: Floats
+    horizon: float
+
+    @classmethod
+    def of(cls, solution: Solution) -> Self:
+        problem = solution.problem
+        region, space = problem.region.bounding_box, state_space(problem)
+        widths, n = region.high - region.low, region.dimension
+        starts = spread(problem.region, _STARTS + min(2**n, 64))
+        runs = [solution.trajectory(start) for start in starts[np.isfinite(solution(starts))]]
+        steps = [np.diff(run.states, axis=0) / np.diff(run.times)[:, None] for run in runs]
+        speeds = np.vstack(
+            [0.1 * widths / problem.horizon, *np.abs(np.vstack([widths * 0, *steps]))]
+        )
+        speed = np.maximum(
+            speeds[0], np.nanquantile(speeds[np.isfinite(speeds).all(1)], 0.9, axis=0)
+        )
+
+        def visited(until: float, pad: Floats) -> Box:
+            seen = [region.low, region.high, *(run.states[run.times <= until] for run in runs)]
+            box = bounding_box(np.vstack(seen))
+            ends = space.bounding_box.project([box.low - pad, box.high + pad]).T
+            for axis, period in problem.periodic.items():
+                ends[axis] = period
+            return Box(ends)
+
+        box = visited(problem.horizon, widths / 8)
+        wide = replace(solution, problem=problem.replace(region=_inner(box, solution)))
+        slope, concavity = np.zeros(n), np.zeros(n)
+        for t in np.linspace(0, problem.horizon, _MOMENTS):
+            x = spread(visited(problem.horizon - t, widths * 0) if t else box, _PROBES * n)
+            first, second = _differences(wide, x, t, _REACH * widths)
+            slope, concavity = np.maximum(slope, first), np.maximum(concavity, second)
+        slope = (
+            np.maximum(slope, 0.05 * (slope * widths).max() / widths) if slope.any() else 1 / widths
+        )
+        hessian = np.maximum((1 + n / 2) * concavity, 3 * slope / (box.high - box.low))
+        return cls(box, speed, slope, hessian, problem.horizon)
+
+    def discretization(self, stiffness: str) -> Discretization:
+        """Quadratic elements over the box widened by slope/hessian, and Lipschitz tests over it."""
+        box, cells = self.box, _CELLS.get(self.box.dimension, 16)
+        dx = (box.high - box.low) / cells
+
+        def widened(hessian: Floats) -> Grid:
+            extra = np.ceil(1.1 * self.slope / hessian / dx)
+            wide = Box(np.c_[box.low - extra * dx, box.high + extra * dx])
+            return Grid.spanning(wide, cells + 2 * extra + 1)
+
+        elements = QuadraticSpace(widened(self.hessian), self.hessian)
+        tests = LipschitzSpace(Grid.spanning(box, cells + 1), 2 * self.slope)
+        return self.paced(Discretization(self.horizon, elements, tests, stiffness))
+
+    def paced(self, d: Discretization) -> Discretization:
+        """With the time step that balances its own error against that of the projections."""
+        assert isinstance(d.elements.centers, Grid)
+        cells = self.horizon * (self.speed / d.elements.centers.spacing).max()
+        cells_a_step = 3 if d.stiffness in ("exact", "trajectory") else 1
+        return replace(d, dt=self.horizon / max(_FEWEST_STEPS, math.ceil(cells / cells_a_step)))
+
+
+def _inner(box: Box, solution: Solution) -> object:
+    """The box as a region, which must lie in the state space."""
+    space = solution.problem.state_space
+    return box if space is None or isinstance(space, Box) else space
+
+
+def _differences(solution: Solution, x: Floats, t: float, reach: Floats) -> tuple[Floats, Floats]:
+    """The value's slope and concavity along each axis, but for the most extreme few points."""
+    region = solution.problem.region
+    around = x[:, None, None] + np.array([-1, 0, 1])[:, None, None] * np.diag(reach)
+    around = around[region.contains(around).all(axis=(1, 2))]
+    values = solution.problem.sign * solution(around, t)
+    values = values[np.isfinite(values).all(axis=(1, 2))]
+    if not len(values):
+        return 0 * reach, 0 * reach
+    below, level, above = values.swapaxes(0, 1)
+    slopes, bends = np.abs(above - below) / (2 * reach), (2 * level - above - below) / reach**2
+    return np.quantile(slopes, 0.99, axis=0), np.quantile(bends, 0.99, axis=0)
