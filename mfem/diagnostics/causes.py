@@ -9,8 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mfem.assembly.nodes import typical_spacing
-from mfem.assembly.nodes import extent
+from mfem.assembly.nodes import extent, typical_spacing
 from mfem.diagnostics.evidence import Evidence, Gap
 from mfem.diagnostics.wording import AUTOMATIC, box_text, per_axis_text, state_text
 from mfem.grid import Floats
@@ -142,8 +141,8 @@ class _Inquiry:
         d = self._d
         if (
             self._is_integrated
-            or self._projections > abs(self._gap.size) > 0
-            and self._cells_a_step < 1
+            or (self._projections > abs(self._gap.size) > 0
+            and self._cells_a_step < 1)
         ):
             return (
                 f"the discretization is too coarse; take dx = {per_axis_text(self._spacing / 2)} "

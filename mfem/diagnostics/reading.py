@@ -6,8 +6,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from mfem.assembly.nodes import typical_spacing
-from mfem.assembly.nodes import extent
+from mfem.assembly.nodes import extent, typical_spacing
 from mfem.grid import Floats, Grid, as_array
 from mfem.spaces import Space
 
