@@ -136,6 +136,10 @@ def _solve_as_given(
     resources: Resources,
 ) -> Solution:
     solution, node_values = march(problem, discretization, method, resources)
+    if not discretization.looks_ahead(method):
+        from mfem.diagnostics import diagnosed
+
+        solution = diagnosed(solution)
     if tol is not None or discretization.looks_ahead(method):
         from mfem.adaptive import estimated
 

@@ -7,8 +7,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from mfem.adaptive import solve_to_tolerance
+from mfem.adaptive.fitting import Fit
 from mfem.analysis.cost import is_coarsest, rescaled, seconds_needed
-from mfem.analysis.fitting import Fit
 from mfem.analysis.reference import Reference, known_value
 from mfem.analysis.runs import Job
 from mfem.discretization import STIFFNESSES, Discretization, check_choice, check_positive
@@ -89,7 +90,7 @@ class Baseline:
         return self._pacing.paced(d) if self._pacing else d
 
     def coarsening(self, jobs: Callable[[Discretization], list[Job]], seconds: float) -> float:
-        """The least factor on dx at which the jobs fit in about those seconds. A given dx is kept."""
+        """The least factor on dx at which the jobs take about those seconds; 1 if dx was given."""
         rewards, factor, decade = self.problem.maximizing, 1.0, 1.0
         while not self._is_pinned:
             for following in _WHOLE_FACTORS if len(rewards.states) <= 2 else _CLOSE_FACTORS:
@@ -112,7 +113,6 @@ class Baseline:
     @cached_property
     def _finer(self) -> Solution:
         """Solved here, since its many small levels would gain nothing from a cluster."""
-        from mfem.adaptive import solve_to_tolerance
 
         def solved(tol: float | None) -> Solution:
             local = replace(self.resources, client=None)

@@ -1,6 +1,5 @@
 """`compare`: the three methods on the same elements."""
 
-import logging
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from mfem.analysis.baseline import Baseline
 from mfem.analysis.reference import Reference
-from mfem.analysis.runs import Job, Run, run_all
+from mfem.analysis.runs import Job, Run, log_warnings, run_all
 from mfem.discretization import Discretization
 from mfem.files.text import StrPath
 from mfem.model.problem import Problem
@@ -58,10 +57,8 @@ def compare(
             f"{len(shared.elements):,}, with {factor:g} times the dx; give dx (--dx) to choose"
         )
     runs = run_all(baseline.problem, _jobs(shared), baseline.reference, baseline.resources)
-    for warning in (
-        runs[0].solution.warnings if runs[0].solution and baseline.is_given(factor) else ()
-    ):
-        logging.getLogger("mfem").warning(f"mfem, {shared.stiffness} stiffness: {warning}")
+    if baseline.is_given(factor):
+        log_warnings(runs[0], f"mfem, {shared.stiffness} stiffness")
     return Comparison(baseline.problem, baseline.reference, runs, baseline.notes)
 
 

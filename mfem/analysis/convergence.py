@@ -1,6 +1,5 @@
 """`study`: errors over ladders of dt and dx, and the orders that they show."""
 
-import logging
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from numbers import Integral
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike
 from mfem.analysis.baseline import Baseline
 from mfem.analysis.cost import rescaled
 from mfem.analysis.reference import Measurement, Reference
-from mfem.analysis.runs import Job, Run, run_all
+from mfem.analysis.runs import Job, Run, log_warnings, run_all
 from mfem.assembly.nodes import typical_spacing
 from mfem.discretization import Discretization, check_choice
 from mfem.errors import InputError
@@ -132,11 +131,9 @@ def study(
             "give dx (--dx) to choose"
         )
     planned, last = jobs(baseline.scaled(factor)), distinct.index(rungs["both"][-1])
-    runs = run_all(problem, planned, baseline.reference, baseline.resources, diagnosed=last)
-    for warning in (
-        finest.warnings if (finest := runs[last].solution) and baseline.is_given(factor) else ()
-    ):
-        logging.getLogger("mfem").warning(f"the finest run: {warning}")
+    runs = run_all(problem, planned, baseline.reference, baseline.resources)
+    if baseline.is_given(factor):
+        log_warnings(runs[last], "the finest run")
     theorem = {"dt": order, "dx": order and 1.0, "both": order}
     ladders = {
         name: Ladder(name, [runs[distinct.index(rung)] for rung in each], theorem[name])

@@ -40,7 +40,7 @@ def seconds_needed(problem: Problem, d: Discretization, method: str) -> float:
         projection = (rows + elements) * (n * _MONGE if on_grid else _PRUNED)
         return elements * (rows * controls * _TABULATED + projection + steps * elements * _STORED)
     is_monge = factored or (n == 1 and d.stiffness == "trajectory")
-    seconds = steps * (rows * (1 if factored else controls) + elements)
+    seconds: float = steps * (rows * (1 if factored else controls) + elements)
     seconds *= n * _MONGE * (1 + n * (problem.boundary == "exit")) if is_monge else _PRUNED
     if method == "mfem" and d.stiffness == "hamiltonian":
         pairs = (len(d.tests) * elements) ** (1 / n if factored else 1)

@@ -49,8 +49,8 @@ class Raster:
     def values(self, solution: Solution, t: float | None = None) -> Floats:
         """The solution at the points: axis by axis if they are a whole grid, which is quicker."""
         d, problem = solution.discretization, solution.problem
-        is_whole = isinstance(problem.region, Box) and self.grid is not None
-        if not is_whole or t == 0 or d.looks_ahead(solution.method):
+        is_whole = isinstance(problem.region, Box)
+        if self.grid is None or not is_whole or t == 0 or d.looks_ahead(solution.method):
             return solution(self.points, t)
         step = -1 if t is None else round(t / d.dt)
         return problem.sign * (d.elements.at(self.grid) @ solution.coefficients[step]) + 0.0

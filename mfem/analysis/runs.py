@@ -1,5 +1,6 @@
 """Several solves of one problem, here or on a cluster, each timed and measured."""
 
+import logging
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -47,14 +48,10 @@ def run_all(
     jobs: Sequence[Job],
     reference: Reference,
     resources: Resources,
-    diagnosed: int = 0,
 ) -> list[Run]:
-    """A run for each job, of which only the one at `diagnosed` is checked for warnings.
-
-    It is an error if all are refused.
-    """
+    """A run for each job. It is an error if all are refused."""
     client, resources = resources.client, replace(resources, client=None)
-    calls = [(problem, *job, resources, k == diagnosed) for k, job in enumerate(jobs)]
+    calls = [(problem, *job, resources) for job in jobs]
     if client is None:
         runs = [_run(*call) for call in progress(calls, "runs")]
     else:
@@ -72,6 +69,11 @@ def run_all(
     ]
 
 
+def log_warnings(run: Run, name: str) -> None:
+    for warning in run.solution.warnings if run.solution else ():
+        logging.getLogger("mfem").warning(f"{name}: {warning}")
+
+
 class _Packed:
     """Hides arguments from Dask, which would take dataclasses apart and rebuild them."""
 
@@ -83,16 +85,14 @@ def _run_packed(packed: _Packed) -> Run:
     return _run(*packed.arguments)
 
 
-def _run(
-    problem: Problem, d: Discretization, method: str, resources: Resources, diagnosed: bool
-) -> Run:
+def _run(problem: Problem, d: Discretization, method: str, resources: Resources) -> Run:
     try:
         solution, seconds, compiling = _timed(problem, d, method, resources)
         if compiling and seconds < _BRIEF:  # then imports and other first costs are most of it
             solution, seconds, _ = _timed(problem, d, method, resources)
     except InputError as error:
         return Run(method, d, refusal=str(error))
-    if diagnosed and not d.looks_ahead(method):
+    if not d.looks_ahead(method):
         solution.warnings.extend(diagnose(solution))
     values = Raster.of(problem.region).values(solution)
     return Run(method, d, solution, seconds=seconds, _values=values)

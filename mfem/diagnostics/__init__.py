@@ -5,6 +5,9 @@ enough and whether a constraint is crossed. What they collect tells whether the 
 then its shape along them tells why.
 """
 
+import time
+from dataclasses import replace
+
 import numpy as np
 
 from mfem.diagnostics.causes import explain_gap
@@ -14,7 +17,19 @@ from mfem.diagnostics.infinities import infinite_result
 from mfem.errors import InputError
 from mfem.solution import Solution
 
-__all__ = ["diagnose"]
+__all__ = ["diagnose", "diagnosed"]
+
+
+def diagnosed(solution: Solution) -> Solution:
+    """The solution with its warnings, and with the seconds that finding them took."""
+    began = time.perf_counter()
+    note = solution.problem.hamiltonian.note
+    uses_hamiltonian = solution.discretization.stiffness != "trajectory"
+    warnings = [*([note] if note and uses_hamiltonian else []), *diagnose(solution)]
+    seconds = {**solution.statistics["seconds"], "diagnosis": time.perf_counter() - began}
+    return replace(
+        solution, warnings=warnings, statistics={**solution.statistics, "seconds": seconds}
+    )
 
 
 def diagnose(solution: Solution) -> list[str]:

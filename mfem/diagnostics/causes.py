@@ -24,7 +24,13 @@ _MOMENTS = 9
 
 def explain_gap(evidence: Evidence) -> list[str]:
     """A warning if the value differs from what its trajectories collect, with every cause found."""
-    gap = evidence.widest_gap()
+    # The careful simulation can cost more than a solve, so only a warning is put to it.
+    return _explain(evidence, evidence.apparent_gap()) and _explain(
+        evidence, evidence.confirmed_gap()
+    )
+
+
+def _explain(evidence: Evidence, gap: Gap | None) -> list[str]:
     if gap is None:
         return []
     inquiry = _Inquiry(evidence, gap)
@@ -139,10 +145,8 @@ class _Inquiry:
 
     def coarseness(self) -> str:
         d = self._d
-        if (
-            self._is_integrated
-            or (self._projections > abs(self._gap.size) > 0
-            and self._cells_a_step < 1)
+        if self._is_integrated or (
+            self._projections > abs(self._gap.size) > 0 and self._cells_a_step < 1
         ):
             return (
                 f"the discretization is too coarse; take dx = {per_axis_text(self._spacing / 2)} "
@@ -150,8 +154,8 @@ class _Inquiry:
             )
         dx = per_axis_text(self._spacing * min(1, self._cells_a_step / 4))
         return (
-            f"the time step is too long for w + dt H; take dt = {d.dt / 4:g} (--dt) with dx = {dx}, "
-            f'or stiffness = "trajectory" (--stiffness), or {AUTOMATIC}'
+            f"the time step is too long for w + dt H; take dt = {d.dt / 4:g} (--dt) with "
+            f'dx = {dx}, or stiffness = "trajectory" (--stiffness), or {AUTOMATIC}'
         )
 
     def _too_flat(self, role: str, space: LipschitzSpace, reason: str) -> str | None:
@@ -200,18 +204,15 @@ class _Inquiry:
         return np.maximum(rises.max(initial=0) / evidence.widths, np.abs(self._slopes).max(axis=0))
 
     def _bending(self, hessian: Floats) -> Floats:
-        """The eigenvalues of the solution's second differences, in units of that Hessian."""
-        n, reach = len(hessian), 3 * self._spacing
+        """The eigenvalues of the solution's second differences, in units of that Hessian.
+
+        They span several cells, and what w + dt H could have bent by its own error.
+        """
+        cells = 3 if self._is_integrated else max(3, 2 * self._cells_a_step)
+        n, reach = len(hessian), cells * self._spacing
         axes = np.diag(reach)
-        offsets = (
-            np.array(
-                [
-                    [axes[:, None] + axes, -axes[:, None] - axes],
-                    [axes[:, None] - axes, axes - axes[:, None]],
-                ]
-            )
-            / 2
-        )
+        sums, differences = axes[:, None] + axes, axes[:, None] - axes
+        offsets = np.array([[sums, -sums], [differences, -differences]]) / 2
         found = []
         for step, x in self._visits:
             x = self._evidence.steering.inside(x, reach)
@@ -234,7 +235,7 @@ class _Inquiry:
         """What the elements' and the tests' gaps between centers can add up to over the steps."""
         spaces = [self._d.elements, self._d.tests]
         gaps = [-space.profile(self._spacing / 2) for space in spaces]
-        return (len(self._coefficients) - 1) * sum(gap for gap in gaps if np.isfinite(gap))
+        return (len(self._coefficients) - 1) * float(sum(filter(np.isfinite, gaps)))
 
 
 def _exceeds(low: Floats, high: Floats, first: Floats, last: Floats, slack: Floats) -> bool:

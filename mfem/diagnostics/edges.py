@@ -85,7 +85,8 @@ def short_centers(evidence: Evidence) -> str | None:
     a boundary layer, or everything that a trajectory would gain beyond the edge.
     """
     reader, runs, elements = evidence.reader, evidence.runs, evidence.reader.elements
-    if not isinstance(elements, QuadraticSpace):
+    # Fleming and McEneaney's coefficients decay unevenly, which would look like such a rise.
+    if not isinstance(elements, QuadraticSpace) or evidence.solution.method == "fleming-mceneaney":
         return None
     coefficients, space = evidence.solution.coefficients, evidence.steering.domain.bounding_box
     # The starts count too: the first substep has already left a boundary layer.

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mfem.diagnostics.reading import Indices
 from mfem.diagnostics.steering import Runs, Steering
 from mfem.grid import Floats
 from mfem.sampling import spread
@@ -52,13 +53,13 @@ class Evidence:
         overrun = np.abs(runs.overruns).sum(axis=0) / self.widths
         return (overrun.max(axis=1) <= _GRAZE) & np.isfinite(runs.rewards)
 
-    def widest_gap(self) -> Gap | None:
-        """The greatest gap that is noticeable, and survives a more careful simulation."""
-        gaps = np.where(self.is_feasible(self.runs), self.values - self.runs.rewards, 0)
-        suspects = np.argsort(-np.abs(gaps))[:_SUSPECTS]
-        suspects = suspects[np.abs(gaps[suspects]) > NOTICEABLE * self.scale]
-        if not len(suspects):
-            return None
+    def apparent_gap(self) -> Gap | None:
+        """The greatest gap, if it is noticeable. The simulation's own error may be part of it."""
+        return self._widest(self._gaps, self.starts, self.runs, np.arange(len(self.starts)))
+
+    def confirmed_gap(self) -> Gap | None:
+        """The greatest gap that is still noticeable after a more careful simulation."""
+        suspects = np.argsort(-np.abs(self._gaps))[:_SUSPECTS]
         starts, n = self.starts[suspects], len(self.widths)
         signs = np.random.default_rng(0).uniform(-1, 1, (_COPIES // 2 - 1, n))
         dither = np.vstack([np.zeros(n), np.ones(n), signs, -signs]) * self.reader.spacing
@@ -70,12 +71,19 @@ class Evidence:
         rewards = np.where(self.is_feasible(runs), runs.rewards, -np.inf).reshape(-1, _COPIES)
         values = self.reader.exact(self.solution.coefficients[-1], starts)
         gaps = np.where(np.isfinite(rewards.max(axis=1)), values - rewards.max(axis=1), 0)
+        best = _COPIES * np.arange(len(starts)) + rewards.argmax(axis=1)
+        return self._widest(gaps, starts, runs, best)
+
+    @property
+    def _gaps(self) -> Floats:
+        return np.where(self.is_feasible(self.runs), self.values - self.runs.rewards, 0)
+
+    def _widest(self, gaps: Floats, starts: Floats, runs: Runs, columns: Indices) -> Gap | None:
         worst = np.abs(gaps).argmax()
-        if abs(gaps[worst]) <= NOTICEABLE * self.scale:
+        if not abs(gaps[worst]) > NOTICEABLE * self.scale:
             return None
-        alike = np.flatnonzero(gaps * np.sign(gaps[worst]) >= 0.7 * abs(gaps[worst]))
-        best = _COPIES * alike + rewards[alike].argmax(axis=1)
-        return Gap(float(gaps[worst]), starts[worst], runs.taken(best))
+        alike = gaps * np.sign(gaps[worst]) >= 0.7 * abs(gaps[worst])
+        return Gap(float(gaps[worst]), starts[worst], runs.taken(columns[alike]))
 
     def _substeps(self, limits: tuple[int, int]) -> int:
         return int(np.clip(len(self.solution.coefficients) - 1, *limits))

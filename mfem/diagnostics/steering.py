@@ -4,7 +4,7 @@ That reward is attained, so the true value is at least as much; and if the solut
 feedback is nearly optimal and the two agree. It is a check that needs no exact value.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,8 +35,8 @@ class Runs:
 
     def taken(self, columns: Indices) -> "Runs":
         """Only those trajectories."""
-        steps, *histories, rewards = vars(self).values()
-        return Runs(steps, *(history[:, columns] for history in histories), rewards[columns])
+        histories = {name: each[:, columns] for name, each in vars(self).items() if each.ndim > 1}
+        return replace(self, **histories, rewards=self.rewards[columns])
 
 
 class Steering:
@@ -85,7 +85,7 @@ class Steering:
             )
             x, running = kept, running + h * share * rates[:, -1]
         rewards = running + problem.terminal_values(x)
-        return Runs(*map(np.array, zip(*log, strict=True)), rewards)
+        return Runs(*[*map(np.array, zip(*log, strict=True)), rewards])
 
     def inside(self, x: Floats, margin: Floats) -> Floats:
         """The points, wrapped and kept off the boundary, where all the outer elements tie."""

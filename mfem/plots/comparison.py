@@ -80,11 +80,12 @@ def _maps(comparison: "Comparison") -> Figure:
     solved = _solved(comparison, plane.raster)
     gaps = [np.abs(differences(values, expected)) for _, values in solved]
     values_scale = color_scale("viridis", expected, *(values for _, values in solved))
-    norm = values_scale.norm
+    norm: Any = values_scale.norm
     low, high = _view(expected, norm.vmin, norm.vmax)
     extend = ["neither", "min", "max", "both"][(low > norm.vmin) + 2 * (high < norm.vmax)]
     norm.vmin, norm.vmax = low, high
-    errors_scale = ScalarMappable(_error_scale(gaps), colormaps["magma_r"])
+    errors_norm = _error_scale(gaps)
+    errors_scale = ScalarMappable(errors_norm, colormaps["magma_r"])
 
     held = f", at {plane.held}" if plane.held else ""
     figure = new_figure(_title(comparison) + held, 2.45 * len(solved) + 3.8, 6.0)
@@ -93,7 +94,7 @@ def _maps(comparison: "Comparison") -> Figure:
     for k, ((run, values), gap) in enumerate(zip(solved, gaps, strict=True), start=1):
         name = f"{_NAMES[run.method]}\n{run.discretization.stiffness}"
         plane.draw(top[k], values, values_scale, name, contours=True)
-        floored = gap.clip(min=errors_scale.norm.vmin)
+        floored = gap.clip(min=errors_norm.vmin)
         plane.draw(bottom[k], floored, errors_scale, f"error {_largest(run)}")
     for panel in (*top[1:], *bottom[2:]):
         panel.set_ylabel("")

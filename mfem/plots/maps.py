@@ -52,23 +52,23 @@ class Plane:
         image = self.raster.image(values).T
         finite = np.ma.masked_invalid(image)
         mesh: dict[str, Any] = {"shading": "nearest", "rasterized": True}
-        layers: list[Any] = [
-            axes.pcolormesh(x, y, finite, cmap=scale.cmap, norm=scale.norm, **mesh)
-        ]
+        norm: Any = scale.norm
+        layers: list[Any] = [axes.pcolormesh(x, y, finite, cmap=scale.cmap, norm=norm, **mesh)]
         if np.isinf(image).any():
             infinite = np.ma.masked_array(np.zeros(image.shape), ~np.isinf(image))
             layers.append(axes.pcolormesh(x, y, infinite, cmap=ListedColormap([INFINITE]), **mesh))
         if contours and finite.count() and finite.max() - finite.min() > 1e-9 * abs(finite).max():
-            levels = np.linspace(scale.norm.vmin or 0, scale.norm.vmax or 0, 13)[1:-1]
-            lines = {"colors": "white", "linewidths": 0.4, "alpha": 0.5, "linestyles": "solid"}
-            layers.append(axes.contour(x, y, finite, levels, **lines))
+            levels = np.linspace(norm.vmin, norm.vmax, 13)[1:-1]
+            lines: dict[str, Any] = {"colors": "white", "linewidths": 0.4, "linestyles": "solid"}
+            layers.append(axes.contour(x, y, finite, levels, alpha=0.5, **lines))
         if isinstance(ball := self.problem.region, Ball):
             center = tuple(ball.center[list(self.axes)])
             for layer in layers:
                 layer.set_clip_path(Circle(center, ball.radius, transform=axes.transData))
         axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
         axes.set_box_aspect(1)
-        label(axes, *(self.problem.states[axis].name for axis in self.axes), title)
+        across, up = (self.problem.states[axis].name for axis in self.axes)
+        label(axes, across, up, title)
 
 
 def color_scale(colors: str, *fields: Floats, symmetric: bool = False) -> ScalarMappable:

@@ -131,7 +131,7 @@ class _Selection(LinearOperator):
 
 
 def _tabulator(elements: Space, centers: Floats) -> Callable[[Floats, Floats], Floats]:
-    """From ends and their rewards to the table of reward + w(end), with a column for each center."""
+    """From ends and their rewards to the table of reward + w(end), with a column a center."""
     if not elements.is_plain(QuadraticSpace):
         return lambda ends, rewards: elements.value(ends[:, None], centers) + rewards[:, None]
     # Multiplied out, the table is one matrix product. The shift keeps the terms small.
