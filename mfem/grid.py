@@ -29,7 +29,7 @@ class Grid:
         steps = per_axis("dx", dx, box.dimension)
         first, last = np.ceil(box.low / steps - 1e-9), np.floor(box.high / steps + 1e-9)
         if (last < first).any():
-            raise InputError(f"no multiple of dx = {dx} lies in {box}: take a smaller dx")
+            raise InputError(f"no multiple of dx = {dx!r} lies in {box}: take a smaller dx")
         _check_lengths(last - first + 1)
         return cls(
             np.clip(step * np.arange(start, stop + 1), low, high)
@@ -43,7 +43,7 @@ class Grid:
         """`count` evenly spaced nodes an axis, from one face of the box to the other."""
         counts = per_axis("count", count, box.dimension)
         if (counts != np.round(counts)).any():
-            raise InputError(f"count must be made of whole numbers, not {count}")
+            raise InputError(f"count must be made of whole numbers, not {count!r}")
         _check_lengths(counts)
         return cls(map(np.linspace, box.low, box.high, counts.astype(int)))
 

@@ -58,7 +58,7 @@ class Level:
         self._inner = ~self._on_edge(self.audit)
 
         layers, ridges, self.highest_ridge = [], [(0.0, 0.0)], 0.0
-        chosen = np.unique(np.linspace(1, steps - 1, _LAYERS).astype(int)) if node_values else []
+        chosen = np.unique(np.linspace(1, steps - 1, _LAYERS if node_values else 0).astype(int))
         for step in chosen:
             if len(visited := self.audit.visited(step)):
                 values = node_values[step - 1].reshape(self.nodes.shape)

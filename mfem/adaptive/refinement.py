@@ -38,14 +38,16 @@ def refine(problem: Problem, tol: float | None, planner: Planner, resources: Res
     """Run the look-ahead scheme on finer and finer layouts. The first only explores."""
     scales = survey(planner.problem)
     known = scales.rewards - 0.003 * scales.relief
-    layout, best, number, idle = planner.first(), None, 0, 0
+    layout, best, number, idle = planner.first(), None, 0, 0.0
     budget = _Budget(planner.problem, resources)
+    compulsory = 1 if planner.spacing is None else 2  # the first level that has a given spacing
     while True:
         number += 1
         began = time.perf_counter()
         discretization = layout.discretization(problem.horizon)
         try:
-            solved = march(problem, discretization, "mfem", resources, budget.last_call)
+            deadline = math.inf if number == compulsory else budget.last_call
+            solved = march(problem, discretization, "mfem", resources, deadline)
         except OutOfTimeError:
             assert best is not None
             return replace(best, levels=number, obstacle="time")
@@ -70,7 +72,7 @@ def refine(problem: Problem, tol: float | None, planner: Planner, resources: Res
         budget.record(layout, seconds, time.perf_counter() - began - seconds)
         for boldness in np.linspace(1, 0.2, 9):
             following = planner.following(layout, level, aim, boldness)
-            if (obstacle := budget.obstacle(following)) is None:
+            if number < compulsory or (obstacle := budget.obstacle(following)) is None:
                 break
         else:
             return replace(best, levels=number, obstacle=obstacle)

@@ -32,7 +32,7 @@ def reported(level: Level, tol: float | None, cure: str) -> Solution:
         )
     if tol is not None and errors.estimate > tol:
         warnings.append(f"{missed(tol, errors.estimate)}{_where(errors)}. {cure}")
-    if not np.isfinite(level.audit.values).any():
+    if not np.isfinite(level.audit.values[: level.probes]).any():
         warnings.append(
             "no feasible trajectory was found from the region: check the constraints, and that the "
             "set where the terminal reward is finite has an interior"

@@ -29,7 +29,7 @@ from mfem.plots.maps import Plane, color_bar, color_scale, infinite_patch, shade
 from mfem.sampling import cube_to_ball
 from mfem.solution import Solution, Trajectory
 
-# In [-1, 1]^2: the middle, and a spiral, so that no two trajectories of a symmetric problem overlap.
+# In [-1, 1]^2: the middle, and a spiral, so that a symmetric problem's runs do not overlap.
 _STARTS = [
     *([0, 0], [0.35, 0.2], [-0.2, 0.45], [-0.55, -0.25], [0.25, -0.65]),
     *([0.72, 0.6], [-0.7, 0.78], [-0.84, -0.7], [0.9, -0.4]),

@@ -18,8 +18,8 @@ from mfem.trajectories.moves import (
     next_move,
 )
 from mfem.trajectories.payoff import Payoff, collect
-from mfem.trajectories.plant import LANES, SLACK, Plant, inner
-from semirings.jit import kernel
+from mfem.trajectories.plant import LANES, SLACK, Plant
+from semirings.jit import kernel, subroutine
 
 
 class Plan(NamedTuple):
@@ -55,7 +55,7 @@ def climb(
     _climb(first, last, plant, timing, plan, payoff, starts, seeds, found, batch, best)
 
 
-@kernel(_nrt=False, no_cfunc_wrapper=True)
+@kernel(_nrt=False)
 def _climb(
     first: int,
     last: int,
@@ -114,7 +114,7 @@ def _climb(
                     found.knots[offset + lane, knot, row] = best.knots[knot, row, lane]
 
 
-@inner
+@subroutine
 def _runner_up(plan: Plan, batch: Batch, best: Climber, count: int) -> None:
     """Load the best sample that is far from the summit: it may stand on a higher hill."""
     width, m = plan.samples.shape[1:]
@@ -135,7 +135,7 @@ def _runner_up(plan: Plan, batch: Batch, best: Climber, count: int) -> None:
                 batch.knots[knot, row, lane] = plan.samples[chosen, knot, row]
 
 
-@inner
+@subroutine
 def _keep_better(
     plan: Plan, score: Floats, knots: Floats, best: Climber, moving: bool, count: int
 ) -> None:
@@ -158,7 +158,7 @@ def _keep_better(
                     kept[knot, row, lane] = knots[knot, row, lane]
 
 
-@inner
+@subroutine
 def _load(controls: Floats, first: int, one_each: bool, target: Floats, count: int) -> None:
     """Give all lanes `controls[first]`, or one each from there on."""
     for knot in range(len(target)):

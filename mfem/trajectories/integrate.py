@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mfem.grid import Floats
-from mfem.trajectories.plant import EXIT, FREE, LANES, SLACK, Plant, Shape, call_formulas, inner
-from semirings.jit import kernel
+from mfem.trajectories.plant import EXIT, FREE, LANES, SLACK, Plant, Shape, call_formulas
+from semirings.jit import kernel, subroutine
 
 CHECKS = 4
 """How many times a Runge-Kutta step is checked against the state space."""
@@ -50,7 +50,7 @@ def new_batch(n: int, m: int, pieces: int) -> Batch:
     )
 
 
-@inner
+@subroutine
 def integrate(plant: Plant, timing: Timing, batch: Batch, count: int) -> None:
     """Follow `batch.knots` from `batch.start`, and fill in the state, margin and exit time."""
     state, stage, slopes, control = batch.state, batch.stage, batch.slopes, batch.control
@@ -90,7 +90,7 @@ def integrate(plant: Plant, timing: Timing, batch: Batch, count: int) -> None:
                 state[row, lane] -= period * np.floor((state[row, lane] - origin) / period)
 
 
-@inner
+@subroutine
 def _interpolate(batch: Batch, h: float, s: float, out: Floats, first: int, last: int) -> None:
     """The state after the fraction `s` of a step, by the method's third-order dense output."""
     state, slopes = batch.state, batch.slopes
@@ -106,7 +106,7 @@ def _interpolate(batch: Batch, h: float, s: float, out: Floats, first: int, last
             )
 
 
-@inner
+@subroutine
 def _advance_within(plant: Plant, batch: Batch, h: float, step: int, count: int) -> None:
     """Finish a step inside a state space: record the margin, or stop where the path leaves."""
     state, stage, depth = batch.state, batch.stage, batch.depth
@@ -129,7 +129,7 @@ def _advance_within(plant: Plant, batch: Batch, h: float, step: int, count: int)
                 state[row, lane] = stage[row, lane]
 
 
-@inner
+@subroutine
 def _crossing(shape: Shape, batch: Batch, h: float, check: int, lane: int) -> float:
     """The fraction of the step at which a lane leaves, with the state there in `batch.stage`."""
     s, depth = (check - 1) / CHECKS, batch.depth
@@ -147,7 +147,7 @@ def _crossing(shape: Shape, batch: Batch, h: float, check: int, lane: int) -> fl
     return s
 
 
-@inner
+@subroutine
 def _measure_depth(shape: Shape, points: Floats, depth: Floats, first: int, last: int) -> None:
     """Fill `depth[0]` with how far inside the shape each column is; negative means outside."""
     lanes = range(np.uintp(first), np.uintp(last))
@@ -168,7 +168,7 @@ def _measure_depth(shape: Shape, points: Floats, depth: Floats, first: int, last
             depth[0, lane] = 0.5 - math.sqrt(depth[0, lane])
 
 
-@kernel(_nrt=False, no_cfunc_wrapper=True)
+@kernel(_nrt=False)
 def trace(
     plant: Plant, timing: Timing, starts: Floats, knots: Floats, ends: Floats, batch: Batch
 ) -> None:

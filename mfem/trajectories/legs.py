@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mfem.grid import Floats
 from mfem.trajectories.integrate import Timing, new_batch, trace
-from mfem.trajectories.plant import LANES, Plant
+from mfem.trajectories.plant import LANES, Plant, packed
 from semirings.threads import parallel_for
 
 
@@ -28,7 +28,7 @@ class Legs:
 def follow(plant: Plant, starts: Floats, duration: float, knots: Floats, substeps: int) -> Legs:
     """Integrate from each start. `knots` has each one's control at both ends of each piece."""
     (count, n), (width, m) = starts.shape, knots.shape[1:]
-    starts, knots = np.require(starts, float, "CW"), np.require(knots, float, "CW")
+    starts, knots = packed(starts), packed(knots)
     timing = Timing(float(duration), width // 2, int(substeps), False)
     ends = np.empty((count, n + 3))
 

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from mfem.grid import Floats
 from mfem.trajectories.integrate import Batch
-from mfem.trajectories.plant import LANES, SLACK, Shape, inner
+from mfem.trajectories.plant import LANES, SLACK, Shape
+from semirings.jit import subroutine
 
 PHASES = 6
 """Trials on a line: a stride forth, one back, the point that they suggest, and three repairs."""
@@ -51,7 +52,7 @@ def new_climber(samples: int, width: int, m: int) -> Climber:
     )
 
 
-@inner
+@subroutine
 def next_move(
     shape: Shape, directions: Floats, move: int, batch: Batch, best: Climber, count: int
 ) -> bool:
@@ -82,7 +83,7 @@ def next_move(
     return needed
 
 
-@inner
+@subroutine
 def _begin_round(best: Climber, turn: int, count: int) -> None:
     """Fit the stride to the last round's moves, and take over the normal that it found."""
     walk, normals = best.walk, best.normals
@@ -101,7 +102,7 @@ def _begin_round(best: Climber, turn: int, count: int) -> None:
         walk[LONGEST, lane] = walk[STEEPNESS, lane] = 0.0
 
 
-@inner
+@subroutine
 def _learn_normal(best: Climber, direction: Floats, count: int) -> None:
     line, walk = best.line, best.walk
     for lane in range(count):
@@ -114,7 +115,7 @@ def _learn_normal(best: Climber, direction: Floats, count: int) -> None:
                     best.normals[1, knot, row, lane] += slope * direction[knot, row]
 
 
-@inner
+@subroutine
 def _suggested(line: Floats, lane: int) -> float:
     """Where to try next, in strides, given the scores at 0, +1 and -1."""
     here, forth, back = line[0, 0, lane], line[1, 0, lane], line[2, 0, lane]
@@ -139,7 +140,7 @@ def _suggested(line: Floats, lane: int) -> float:
     return move
 
 
-@inner
+@subroutine
 def _repair(line: Floats, walk: Floats, phase: int, turn: int, lane: int) -> None:
     """Lift a stride that gained but broke a constraint back onto it, by secants."""
     if phase == 3:
@@ -163,7 +164,7 @@ def _repair(line: Floats, walk: Floats, phase: int, turn: int, lane: int) -> Non
             walk[LAST_LIFT, lane], walk[LAST_MARGIN, lane] = lift, margin
 
 
-@inner
+@subroutine
 def _displace(shape: Shape, direction: Floats, batch: Batch, best: Climber, count: int) -> None:
     """Set the batch's controls to the trial, projected on the control set."""
     knots, norm, walk, origin, normal = (
@@ -193,7 +194,7 @@ def _displace(shape: Shape, direction: Floats, batch: Batch, best: Climber, coun
                     knots[knot, row, lane] = center + (u - center) * shrink if shrink < 1 else u
 
 
-@inner
+@subroutine
 def copy_knots(source: Floats, target: Floats, count: int) -> None:
     for knot in range(len(source)):
         for row in range(source.shape[1]):

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from mfem.grid import Floats, Grid
 from mfem.spaces import QuadraticSpace
 from mfem.trajectories.integrate import Batch
-from mfem.trajectories.plant import LANES, SLACK, Plant, call_formulas, inner
-from semirings.jit import kernel
+from mfem.trajectories.plant import LANES, SLACK, Plant, call_formulas, packed
+from semirings.jit import kernel, subroutine
 from semirings.threads import parallel_for
 
 TERMINAL, ELEMENTS, INTERPOLATED = range(3)
@@ -54,7 +54,7 @@ def element_payoff(
     scale, shape = np.sqrt(elements.hessian / 2), np.array(elements.centers.shape)
     axes = np.concatenate([axis * s for axis, s in zip(elements.centers.axes, scale, strict=True)])
     table = np.empty((len(nodes), 2 + nodes.dimension))
-    arguments = (winners, np.require(coefficients, float, "CW"), sharpness, shape, axes, table)
+    arguments = (winners, packed(coefficients), sharpness, shape, axes, table)
     parallel_for(_tabulate, len(nodes), *arguments, grain=20000)
     return _on_grid(ELEMENTS, nodes, table, scale, margins)
 
@@ -87,14 +87,12 @@ def interpolated_payoff(nodes: Grid, values: Floats, margins: Floats | None = No
 
 
 def _on_grid(kind: int, grid: Grid, table: Floats, scale: Floats, margins: Floats | None) -> Payoff:
-    margins = np.require([] if margins is None else margins, float, "CW").reshape(-1, 1)
+    margins = packed([] if margins is None else margins).reshape(-1, 1)
     shape = np.array(grid.shape, np.intp)
-    return Payoff(
-        kind, grid.low, grid.spacing, shape, np.require(table, float, "CW"), scale, margins
-    )
+    return Payoff(kind, grid.low, grid.spacing, shape, packed(table), scale, margins)
 
 
-@inner
+@subroutine
 def collect(
     plant: Plant, payoff: Payoff, batch: Batch, cells: NDArray[np.intp], out: Floats, count: int
 ) -> None:
@@ -129,7 +127,7 @@ def collect(
         out[0, lane], out[1, lane] = value, margin if margin > LOST else LOST
 
 
-@inner
+@subroutine
 def _locate(
     payoff: Payoff, state: Floats, cells: NDArray[np.intp], offsets: Floats, count: int
 ) -> None:
@@ -145,7 +143,7 @@ def _locate(
             offsets[axis, lane] = place - index
 
 
-@inner
+@subroutine
 def _corner_step(shape: NDArray[np.intp], corner: int) -> int:
     step = 0
     for axis in range(len(shape)):
@@ -153,7 +151,7 @@ def _corner_step(shape: NDArray[np.intp], corner: int) -> int:
     return step
 
 
-@inner
+@subroutine
 def _envelope(
     payoff: Payoff, state: Floats, cells: NDArray[np.intp], work: Floats, out: Floats, count: int
 ) -> None:
@@ -174,7 +172,7 @@ def _envelope(
             out[lane] = max(out[lane], table[node, 0] - table[node, 1] * work[n, lane])
 
 
-@inner
+@subroutine
 def _extrapolate(
     payoff: Payoff, batch: Batch, cells: NDArray[np.intp], out: Floats, count: int
 ) -> None:
@@ -216,7 +214,7 @@ def _extrapolate(
             out[lanes[k]] = min(out[lanes[k]] if mirrored else np.inf, nearest_value[k] + rise)
 
 
-@inner
+@subroutine
 def _multilinear(
     payoff: Payoff, values: Floats, cells: NDArray[np.intp], work: Floats, out: Floats, count: int
 ) -> None:

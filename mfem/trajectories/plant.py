@@ -9,21 +9,18 @@ import sympy as sp
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
+from numpy.typing import ArrayLike
 
 from mfem.codegen import assignments
 from mfem.grid import Floats
 from mfem.model.problem import Problem
 from mfem.model.sets import Ball, Box, FiniteSet
-from semirings.jit import kernel, load_source
+from semirings.jit import load_source
 
 LANES = 64
 FREE, CONSTRAINT, EXIT = range(3)
 SLACK = 1e-9
 """A margin this far below zero is rounding, and counts as feasible."""
-
-inner = kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-"""For functions that only compiled code calls. Without wrappers and reference counts for their
-many arrays, they compile several times as fast."""
 
 
 class Shape(NamedTuple):
@@ -72,6 +69,11 @@ def compile_plant(problem: Problem) -> Plant:
 def confined(plant: Plant, box: Box) -> Plant:
     """The plant with a box as its state constraint."""
     return plant._replace(boundary=CONSTRAINT, states=_shape(box, box.dimension))
+
+
+def packed(values: ArrayLike) -> Floats:
+    """Contiguous and writable floats, since each other kind of array would be compiled for anew."""
+    return np.require(np.asarray(values, float), requirements=["C", "W"])
 
 
 def depths(shape: Shape, points: Floats) -> Floats:

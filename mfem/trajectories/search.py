@@ -12,7 +12,7 @@ from mfem.trajectories.climb import Found, Plan, climb
 from mfem.trajectories.integrate import Timing
 from mfem.trajectories.legs import Legs, follow
 from mfem.trajectories.payoff import Payoff
-from mfem.trajectories.plant import LANES, SLACK, compile_plant
+from mfem.trajectories.plant import LANES, SLACK, compile_plant, packed
 from semirings.threads import parallel_for
 
 _CHUNK_STEPS = 2 * 10**8
@@ -84,8 +84,8 @@ class Searcher:
     ) -> Choice:
         pieces, substeps = int(self.search.pieces), int(self.search.substeps)
         timing = Timing(float(duration), pieces, substeps, self._hold)
-        starts = np.require(starts, float, "CW")
-        seeds = plan.samples[:0] if seeds is None else np.require(seeds, float, "CW")
+        starts = packed(starts)
+        seeds = plan.samples[:0] if seeds is None else packed(seeds)
         total = len(starts)
         found = Found(np.empty((total, 2)), np.empty((total * keep, *plan.samples.shape[1:])))
 

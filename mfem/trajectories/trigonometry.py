@@ -14,7 +14,7 @@ _PI_HEAD = 3.1415926534682512  # 33 bits, so that its multiples are exact
 _PI_TAIL = (math.pi - _PI_HEAD) + math.sin(math.pi)
 _TAYLOR = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(11)))
 
-_inlined = kernel(forceinline=True, fastmath={"contract"}, no_cfunc_wrapper=True)
+_inlined = kernel(forceinline=True, fastmath={"contract"})
 
 
 @_inlined

@@ -19,7 +19,7 @@ INTERVALS = 40
 
 
 def simulator(problem, start):
-    """From columns of controls to columns of: the cost, then constraints that must not be negative."""
+    """From columns of controls to columns of the cost and the constraints, which must be >= 0."""
     rewards, n, h = problem.maximizing, len(start), problem.horizon / INTERVALS
     formulas = sp.lambdify([problem.states, problem.controls], [*rewards.dynamics, rewards.running])
     terminal, space = sp.lambdify([problem.states], rewards.terminal), problem.state_space

@@ -97,9 +97,9 @@ CART = plane(["y", "u + v"], "x - x^2 - u^2 - v^2")
 )
 def test_anything_else_large_is_pruned(problem, tests, stiffness, monkeypatch):
     d = Discretization(0.05, QuadraticSpace(grid(29, 2), [3, 4]), tests, stiffness)
-    fast = assembly.stiffness(problem, d)
-    monkeypatch.setattr(kernels, "FEW_ENTRIES", np.inf)
     plain = assembly.stiffness(problem, d)
+    monkeypatch.setattr(kernels, "FEW_ENTRIES", 10**5)
+    fast = assembly.stiffness(problem, d)
     assert (fast.describe(), plain.describe()) == ("pruned 675x899", "dense 675x899")
     assert_acts_as(fast, plain)
 

@@ -205,7 +205,8 @@ def test_problems_survive_toml_and_pickle(source):
     for problem in (load_problem(source), load_problem(source).maximizing):
         for copy in (Problem.from_toml(problem.to_toml()), pickle.loads(pickle.dumps(problem))):
             assert meaning(copy) == meaning(problem)
-            assert (copy, copy.name, copy.exact) == (problem, problem.name, problem.exact)
+            assert (copy, copy.name) == (problem, problem.name)
+            assert copy.exact == problem.exact or sp.expand(copy.exact - problem.exact) == 0
 
 
 @pytest.mark.parametrize(

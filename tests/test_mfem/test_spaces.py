@@ -7,6 +7,7 @@ from mfem import LipschitzSpace, PointSpace, QuadraticSpace, Space
 from mfem.errors import InputError
 from mfem.grid import Grid, as_array
 from mfem.model.sets import Ball, Box
+from mfem.spaces import kernels
 
 rng = np.random.default_rng(0)
 GRID = Grid([np.linspace(-2, 2, 29), np.sort(rng.uniform(-2, 2, 31))])
@@ -53,7 +54,8 @@ FAMILIES = {
         ("stretched", GRID, Grid([[0, 1], [0.5]]), "dense"),
     ],
 )
-def test_values_at_points_follow_the_definition(family, centers, points, structure):
+def test_values_at_points_follow_the_definition(family, centers, points, structure, monkeypatch):
+    monkeypatch.setattr(kernels, "FEW_ENTRIES", 10**5)
     make, formula = FAMILIES[family]
     operator = make(centers).at(points)
     assert operator.describe().startswith(structure)

@@ -52,7 +52,7 @@ class GradedElements(LinearOperator):
             else:
                 winners = np.where(values > best, found + grade * size, winners)
                 np.maximum(best, values, out=best)
-        sharpness = SHARPENING ** np.arange(len(self._spaces))
+        sharpness = np.power(SHARPENING, range(len(self._spaces)))
         return element_payoff(nodes, self.flattest, sharpness, coefficients, winners, margins)
 
     def ceilings(self, bounds: Floats) -> Floats:

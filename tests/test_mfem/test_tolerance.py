@@ -1,0 +1,100 @@
+"""Solves with no discretization, against closed forms and direct transcription."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+import mfem
+from mfem.model.discretization_table import discretization_to_table
+from tests.problems import largest_gap, load, reference
+
+SAMPLES = ["cosine-kink", "wall", "two-targets", "saturated-double-integrator", "pendulum"]
+MANY_STATES = ["dubins", "coupled-4d"]
+CLOSED_FORMS = ["abs-running", "huber", "cone", "exit-disc", "three-speeds", "millimetres"]
+INFEASIBLE = ["drift-wall", "target"]
+TRANSCRIBED = ["quartic-effort", "inside-disc"]
+
+
+@cache
+def solved(name):
+    return mfem.solve(load(name), tol=3e-2 if name in MANY_STATES else 1e-2, time_limit=1e4)
+
+
+@pytest.mark.parametrize("name", SAMPLES + MANY_STATES + CLOSED_FORMS + INFEASIBLE + TRANSCRIBED)
+def test_the_tolerance_is_met_and_trajectories_collect_the_value(name):
+    solution, (points, expected) = solved(name), reference(name)
+    error = largest_gap(solution(points), expected)
+    assert solution.converged and not solution.warnings
+    assert error <= solution.tol and error <= 2 * solution.error_estimate + 1e-4
+    starts = points[:: -(-len(points) // 6)]
+    rewards = np.array([solution.trajectory(start).reward for start in starts])
+    assert largest_gap(rewards, solution(starts)) <= 3 * solution.tol
+
+
+@pytest.mark.parametrize("name", ["falcone-2", "distance-1d"])
+def test_a_tolerance_sets_the_files_discretization_aside(name):
+    solution, (points, expected) = mfem.solve(name, tol=1e-3), reference(name)
+    assert solution.discretization.stiffness == "trajectory"
+    assert largest_gap(solution(points), expected) <= 1e-3
+
+
+@pytest.mark.parametrize("t", [0.03, 0.37, 0.5])
+@pytest.mark.parametrize("name", ["huber", "abs-running"])
+def test_the_tolerance_holds_between_the_time_steps(name, t):
+    points = np.linspace(-2, 2, 201)
+    assert largest_gap(solved(name)(points, t), load(name).exact_values(points, t)) <= 1e-2
+
+
+def test_the_default_aim_is_a_hundredth_of_the_range():
+    solution = mfem.solve(load("huber"))
+    assert solution.tol == pytest.approx(0.015, rel=0.1) and solution.converged
+
+
+def test_the_name_and_the_exact_formula_change_nothing():
+    misled = mfem.solve(load("huber").replace(exact="x", name="wall"), tol=1e-2)
+    assert misled.error_estimate == solved("huber").error_estimate
+    np.testing.assert_array_equal(misled.coefficients, solved("huber").coefficients)
+
+
+def test_each_axis_has_its_own_scale():
+    d = solved("millimetres").discretization
+    assert 300 < np.divide(*d.tests.centers.spacing[::-1]) < 3000
+    assert 1e5 < np.divide(*d.elements.hessian) < 1e7
+
+
+def test_a_given_step_and_spacing_are_kept():
+    d = mfem.solve(load("huber"), tol=1e-2, dt=0.125, dx=0.05).discretization
+    assert d.dt == 0.125 and d.tests.centers.spacing == pytest.approx(0.05, rel=0.05)
+
+
+def test_the_chosen_discretization_gives_the_same_values():
+    first, (points, _) = solved("pendulum"), reference("pendulum")
+    table = discretization_to_table(first.discretization)
+    again = mfem.solve(first.problem.replace(discretization=table))
+    np.testing.assert_allclose(again(points), first(points), atol=1e-9)
+    assert again.error_estimate == pytest.approx(first.error_estimate, rel=0.5)
+
+
+@pytest.mark.parametrize(
+    ("limit", "cure"),
+    [({"time_limit": 0.2}, "--time-limit"), ({"memory_limit": 2e-3}, "--memory-limit")],
+)
+def test_a_limit_leaves_the_best_result_and_says_so(limit, cure):
+    solution, (points, expected) = (
+        mfem.solve(load("pendulum"), tol=1e-7, **limit),
+        reference("pendulum"),
+    )
+    assert not solution.converged and cure in solution.warnings[-1]
+    assert largest_gap(solution(points), expected) <= 2 * solution.error_estimate
+
+
+def test_a_jump_is_never_called_converged():
+    solution = mfem.solve(load("jump"), tol=1e-2, memory_limit=2e-3)
+    assert not solution.converged and "not reached" in solution.warnings[-1]
+
+
+def test_a_problem_with_no_feasible_state_says_so():
+    solution = mfem.solve(load("drift-wall").replace(horizon=3, exact=None), tol=1e-2)
+    assert (solution(np.linspace(-1, 1, 9)) == np.inf).all()
+    assert "no feasible trajectory" in solution.warnings[-1]
