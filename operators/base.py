@@ -13,6 +13,7 @@ from operators import rules
 from operators.maps import ResiduatedMap
 from semirings import Element, Semiring, display
 from semirings.arrays import Array
+from semirings.base import require_semiring
 from semirings.witnesses import Extremum
 
 _ENTRIES_AT_ONCE = 1 << 22
@@ -33,8 +34,7 @@ class LinearOperator(ResiduatedMap):
     __array_ufunc__ = None  # or `array @ operator` would be numpy's product
 
     def __init__(self, semiring: Semiring, shape: tuple[int, int]) -> None:
-        if not isinstance(semiring, Semiring):
-            raise TypeError(f"expected a semiring such as max_plus, not {type(semiring).__name__}")
+        require_semiring(semiring)
         self.semiring = semiring
         self.shape = (operator.index(shape[0]), operator.index(shape[1]))
         if min(self.shape) < 0:
@@ -184,6 +184,9 @@ class LinearOperator(ResiduatedMap):
             raise ValueError(
                 f"cannot {verb} operators of shapes {self.shape} and {other.shape}: they do not fit"
             )
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        raise TypeError("an operator is not an array; .to_dense() gives its matrix")
 
     def __repr__(self) -> str:
         return f"<{self.describe()} over {self.semiring}>"

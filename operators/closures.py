@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from numbers import Real
 
 import numpy as np
 
@@ -28,6 +29,7 @@ def star(A: LinearOperator, *, tolerance: float | None = None) -> LinearOperator
     weights. A large sparse operator gives an operator that searches its graph when applied.
     """
     require_square(A, "star")
+    _require_tolerance(tolerance)
     if isinstance(A, SparseOperator) and _stays_sparse(A):
         return _SparseStar.reviewed(A, tolerance)
     S, paths = A.semiring, _plus_matrix(A, tolerance)
@@ -40,9 +42,15 @@ def star(A: LinearOperator, *, tolerance: float | None = None) -> LinearOperator
 def plus(A: LinearOperator, *, tolerance: float | None = None) -> LinearOperator:
     """A⁺ = A ⊕ A² ⊕ ...: the best paths of at least one arc. Otherwise as `star`."""
     require_square(A, "plus")
+    _require_tolerance(tolerance)
     if isinstance(A, SparseOperator) and _stays_sparse(A):
         return Product(A, _SparseStar.reviewed(A, tolerance))
     return computed(A.semiring, _plus_matrix(A, tolerance))
+
+
+def _require_tolerance(tolerance: float | None) -> None:
+    if tolerance is not None and not (isinstance(tolerance, Real) and 0 <= tolerance < np.inf):
+        raise ValueError(f"the tolerance must be finite and not negative, not {tolerance!r}")
 
 
 def _stays_sparse(A: SparseOperator) -> bool:

@@ -39,3 +39,9 @@ class Projector:
     def __repr__(self) -> str:
         B, C = (operator and operator.describe() for operator in (self.B, self.C))
         return f"<Projector B={B}, C={C}>"
+
+    def _repr_latex_(self) -> str:
+        symbol = r"\Pi" + ("_B" if self.B else "") + ("^C" if self.C else "")
+        given = {"B": self.B, "C": self.C}
+        parts = [f"{name} = {A._repr_latex_()[1:-1]}" for name, A in given.items() if A]
+        return "$" + r",\quad ".join([symbol, *parts]) + "$"

@@ -283,3 +283,9 @@ class Semiring(ABC):
         if is_global and type(self).__module__.startswith("semirings."):
             return self.name
         return super().__reduce_ex__(protocol)
+
+
+def require_semiring(value: Any) -> None:
+    """Raise an error unless `value` is a semiring, as when the arguments are in the wrong order."""
+    if not isinstance(value, Semiring):
+        raise TypeError(f"expected a semiring such as max_plus, not {type(value).__name__}")

@@ -177,6 +177,11 @@ def custom_semiring(
         if not callable(function):
             raise TypeError(f"{key} must be a function of elements, not {function!r}")
     constants = {"zero": zero, "one": one} | ({} if top is _ABSENT else {"top": top})
+    for key, value in constants.items():
+        if isinstance(value, float | np.floating) and np.isnan(value):
+            raise ElementError(
+                f"{key} cannot be NaN, which equals nothing; use an infinity or None"
+            )
 
     if idempotent is None:
         claimed = "top" in constants or any(order.values())

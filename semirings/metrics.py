@@ -3,7 +3,7 @@
 from typing import Any
 
 from semirings.arrays import Array
-from semirings.base import Semiring
+from semirings.base import Semiring, require_semiring
 from semirings.ordered import IdempotentSemiring
 
 
@@ -23,6 +23,7 @@ def hilbert_distance(semiring: Semiring, u: Any, v: Any) -> Any:
 
 
 def _residuals(semiring: Semiring, u: Any, v: Any) -> tuple[IdempotentSemiring, Array, Array]:
+    require_semiring(semiring)
     u, v = semiring.asarray(u), semiring.asarray(v)
     if u.shape != v.shape:
         raise ValueError(f"a distance needs arrays of one shape, not {u.shape} and {v.shape}")

@@ -9,7 +9,7 @@ import numpy as np
 
 from semirings import arrays
 from semirings.arrays import Array
-from semirings.base import Semiring
+from semirings.base import Semiring, require_semiring
 from semirings.errors import ElementError, MissingOperationError
 
 
@@ -129,4 +129,5 @@ def completion(semiring: Semiring) -> IdempotentSemiring:
     A semiring that has a top is returned as it is. Products and matrices are completed entry by
     entry. Any other semiring should have no zero divisors, or the result is not associative.
     """
+    require_semiring(semiring)
     return semiring.ordered("completion").completed()

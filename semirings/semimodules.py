@@ -12,7 +12,7 @@ import numpy as np
 
 from semirings import arrays
 from semirings.arrays import Array
-from semirings.base import Semiring
+from semirings.base import Semiring, require_semiring
 from semirings.errors import MissingOperationError
 from semirings.ordered import CompleteSemiring
 
@@ -166,12 +166,14 @@ class CompleteFunctions(Functions, CompleteSemimodule):
 
 def function_semimodule(semiring: Semiring, points: Iterable[Any]) -> Functions:
     """The functions on a finite set. A vector may be given as a callable, a dict or its values."""
+    require_semiring(semiring)
     kind = CompleteFunctions if isinstance(semiring, CompleteSemiring) else Functions
     return kind(semiring, points if isinstance(points, range) else list(points))
 
 
 def free_semimodule(semiring: Semiring, dimension: int) -> Functions:
     """Kⁿ, with `add`, `scale`, `meet`, `residual` (u \\ v) and `scalar_product`."""
+    require_semiring(semiring)
     if operator.index(dimension) < 0:
         raise ValueError(f"the dimension {dimension} is negative")
     return function_semimodule(semiring, range(dimension))

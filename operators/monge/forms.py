@@ -122,6 +122,8 @@ def _positive(name: str, value: float) -> float:
 
 
 def _coordinates(name: str, values: ArrayLike) -> Array:
+    if np.iscomplexobj(values):
+        raise TypeError(f"the coordinates of the {name} must be real, not complex")
     coordinates = np.array(values, dtype=np.float64)
     if coordinates.ndim != 1:
         raise ValueError(

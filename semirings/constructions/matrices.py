@@ -9,7 +9,7 @@ import numpy as np
 
 from semirings import arrays, display
 from semirings.arrays import Array
-from semirings.base import Semiring
+from semirings.base import Semiring, require_semiring
 from semirings.errors import ElementError
 from semirings.ordered import CompleteSemiring, IdempotentSemiring
 
@@ -128,6 +128,7 @@ def matrix_semiring(base: Semiring, size: int) -> Semiring:
 
     The last two axes of the input are an element. Results hold each one as a tuple of rows.
     """
+    require_semiring(base)
     if operator.index(size) < 1:
         raise ValueError(f"the size of the matrices must be at least 1, not {size}")
     if isinstance(base, CompleteSemiring):

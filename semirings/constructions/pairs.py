@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from semirings.arrays import Array
-from semirings.base import Semiring
+from semirings.base import Semiring, require_semiring
 from semirings.errors import ElementError
 from semirings.ordered import CompleteSemiring, IdempotentSemiring
 
@@ -78,6 +78,8 @@ class CompletePairs(IdempotentPairs, CompleteSemiring):
 
 def product_semiring(first: Semiring, second: Semiring) -> Semiring:
     """The semiring of tuples (a, b). It is idempotent, or complete, if both factors are."""
+    require_semiring(first)
+    require_semiring(second)
     for level, kind in ((CompleteSemiring, CompletePairs), (IdempotentSemiring, IdempotentPairs)):
         if isinstance(first, level) and isinstance(second, level):
             return kind(first, second)

@@ -139,6 +139,13 @@ def test_a_small_positive_circuit_is_not_taken_for_rounding(make):
     assert_allclose(star(make(sr.max_plus, rows), tolerance=1e-6) @ [0, 0], [0.5, 0], atol=1e-6)
 
 
+@pytest.mark.parametrize("closure", [star, plus])
+@pytest.mark.parametrize("tolerance", [-1, np.nan, np.inf, "small"])
+def test_a_bad_tolerance_is_refused(closure, tolerance):
+    with pytest.raises(ValueError, match="tolerance"):
+        closure(KernelOperator(sr.max_plus, [[1]]), tolerance=tolerance)
+
+
 def test_star_without_idempotence():
     rows = np.random.default_rng(3).random((4, 4)) / 5
     expected = np.linalg.inv(np.eye(4) - rows)

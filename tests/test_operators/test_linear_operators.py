@@ -128,6 +128,11 @@ def test_operators_survive_pickle_and_show_as_latex(operator):
     assert copy._repr_latex_().startswith(r"$\begin{bmatrix}")
 
 
+def test_a_projector_shows_as_latex():
+    shown = Projector(None, KernelOperator(S, [[1, -INF]]))._repr_latex_()
+    assert shown == r"$\Pi^C,\quad C = \begin{bmatrix}1 & -\infty\end{bmatrix}$"
+
+
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
@@ -137,6 +142,7 @@ def test_operators_survive_pickle_and_show_as_latex(operator):
         (lambda: KernelOperator([[1]], S), "expected a semiring"),
         (lambda: A @ [0, np.nan, 0], "NaN"),
         (lambda: S.matmul(A, [0, 0, 0]), "to_dense"),
+        (lambda: np.asarray(A), "to_dense"),
         (lambda: A @ [0], "length 3"),
         (lambda: A.residual([0, 0, 0]), "length 2"),
         (lambda: A @ A, r"compose operators of shapes \(2, 3\) and \(2, 3\)"),

@@ -144,6 +144,7 @@ def test_rounding_does_not_make_a_matrix_fail_the_check():
         (lambda: MongeKernel([[0]], semiring="max"), "max-plus or min-plus"),
         (lambda: MongeKernel.quadratic([1, 0], [0], 1), "rows must be sorted"),
         (lambda: MongeKernel.quadratic([0], [np.nan], 1), "columns must be finite"),
+        (lambda: MongeKernel.quadratic(np.array([1j]), [0], 1), "not complex"),
         (lambda: MongeKernel.quadratic([[0, 1]], [0], 1), "KroneckerOperator"),
         (lambda: MongeKernel.quadratic([0], [1e200], 1), "overflow"),
         (lambda: MongeKernel.lipschitz([0], [0], -1), "slope must be positive"),

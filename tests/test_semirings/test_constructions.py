@@ -46,6 +46,22 @@ def test_a_construction_is_as_rich_as_its_poorest_part():
     assert not isinstance(sr.product_semiring(sr.arithmetic, sr.boolean), sr.IdempotentSemiring)
 
 
+@pytest.mark.parametrize(
+    ("function", "arguments"),
+    [
+        (sr.completion, [max]),
+        (sr.product_semiring, [sr.max_plus, 2]),
+        (sr.matrix_semiring, [2, sr.max_plus]),
+        (sr.free_semimodule, [2, sr.max_plus]),
+        (sr.function_semimodule, ["pq", sr.max_plus]),
+        (sr.sup_distance, [[0], [1], sr.max_plus]),
+    ],
+)
+def test_something_else_in_the_place_of_a_semiring_is_named(function, arguments):
+    with pytest.raises(TypeError, match="expected a semiring"):
+        function(*arguments)
+
+
 def test_a_matrix_of_matrices_is_a_block_matrix():
     left, right = np.random.default_rng(0).integers(-9, 9, (2, 3, 3, 2, 2))
 

@@ -88,6 +88,11 @@ def test_the_class_follows_from_what_is_given():
         custom_semiring("wrong", 0, min, 0, 9)
 
 
+def test_nan_cannot_be_the_zero():
+    with pytest.raises(sr.ElementError, match="zero cannot be NaN"):
+        custom_semiring("gaps", np.fmax, operator.add, np.nan, 0.0)
+
+
 def test_numbers_keep_their_kind():
     S = custom_semiring("numbers", operator.add, operator.mul, 0, 1)
     assert S.matmul([2, 3], [4, 5]).dtype == np.int64
