@@ -1,25 +1,26 @@
 """A tolerance for the paper's schemes, which are measured against the look-ahead scheme."""
 
+import math
 import time
 from dataclasses import replace
 
 import numpy as np
 
-from mfem.adaptive.layout import allowed, widened, widths
+from mfem.adaptive.fitting import Fit
 from mfem.adaptive.planning import Planner
 from mfem.adaptive.refinement import Obstacle, Outcome
 from mfem.adaptive.report import cure_for, missed, reported
+from mfem.diagnostics import diagnosed, remarks
 from mfem.discretization import Discretization
-from mfem.grid import Floats, Grid
-from mfem.marching import Resources, march, memory_needed
-from mfem.model.sets import Box
+from mfem.errors import InputError
+from mfem.marching import OutOfTimeError, Resources, march, memory_needed
 from mfem.sampling import spread
 from mfem.solution import Solution
-from mfem.spaces import LipschitzSpace, QuadraticSpace
 
 _POINTS = 2000
 _FIRST_CELLS = {1: 64, 2: 16, 3: 8}
 _MOST_LEVELS = 10
+_PATIENCE = 3  # levels in a row that lower the error by less than a tenth
 
 
 def measured(solution: Solution, reference: Outcome, tol: float, cure: str) -> Solution:
@@ -47,67 +48,59 @@ def refine_classical(
     resources: Resources,
 ) -> Solution:
     """Halve the spacing and shorten the step, until the scheme is within `tol`."""
-    problem, n = reference.level.solution.problem, reference.level.nodes.dimension
+    problem, n = reference.level.solution.problem, len(planner.problem.states)
+    fit = Fit.of(reference.level.solution)
+    # Fleming-McEneaney's transition takes elements^2 x nodes operations.
+    growth = 2 ** (n * (3 if method == "fleming-mceneaney" else 1) + 1)
     deadline = time.perf_counter() + resources.seconds
-    best, seconds = None, 0.0
-    obstacle: Obstacle = "stall"
+    best, least, seconds, idle = None, math.inf, 0.0, 0
+    obstacle: Obstacle | None = None
     for number in range(_MOST_LEVELS):
-        discretization = theorem_discretization(reference, stiffness, planner, number)
-        if best is not None:
-            if memory_needed(planner.problem, discretization, method) > resources.memory:
-                obstacle = "memory"
-                break
-            # Fleming-McEneaney's transition takes elements^2 x nodes operations.
-            growth = 2 ** (n * (3 if method == "fleming-mceneaney" else 1) + 1)
-            if number > 1 and time.perf_counter() + growth * seconds > deadline:
-                obstacle = "time"
-                break
+        discretization = _level(fit, stiffness, planner, number)
+        if best and memory_needed(planner.problem, discretization, method) > resources.memory:
+            obstacle = "memory"
+            break
+        if number > 1 and time.perf_counter() + growth * seconds > deadline:
+            obstacle = "time"
+            break
         began = time.perf_counter()
-        solution = march(problem, discretization, method, resources)[0]
+        try:
+            solution = march(
+                problem, discretization, method, resources, deadline if best else math.inf
+            )[0]
+        except OutOfTimeError:
+            obstacle = "time"
+            break
+        except InputError:  # too fine for this stiffness, if a coarser level ran
+            if best is None:
+                raise
+            break
         seconds = time.perf_counter() - began
         solution.statistics["levels"] = number + 1
         estimate = measured(solution, reference, tol, "").error_estimate or 0.0
-        if best is None or estimate < best[0]:
-            best = (estimate, solution)
-        if estimate <= tol or (planner.steps and planner.spacing is not None):
+        idle = 0 if estimate < 0.9 * least else idle + 1
+        if best is None or estimate < least:
+            best, least = solution, estimate
+        if least <= tol or idle == _PATIENCE or (planner.steps and planner.spacing is not None):
             break
     assert best is not None
+    if least > tol:
+        best = diagnosed(best)
+    else:
+        best.warnings.extend(remarks(best))
     cure = cure_for(obstacle, resources, pinned=True)
-    return measured(best[1], reference, tol, f"{cure}. The default method and stiffness do better")
+    if obstacle is None and not planner.is_pinned:
+        cure = "Refining no longer lowers it for this scheme"
+    return measured(best, reference, tol, f"{cure}. The default method and stiffness do better")
 
 
-def theorem_discretization(
-    reference: Outcome, stiffness: str, planner: Planner, number: int
-) -> Discretization:
-    """The theorem's spaces, for the slope and the semiconvexity that the reference showed."""
-    level, problem = reference.level, planner.problem
-    terrain, nodes, found = level.terrain, level.nodes, level.solution.discretization
-    assert isinstance(found.elements, QuadraticSpace)
-    box = Box(np.c_[nodes.low, nodes.high])
-    box = allowed(problem, widened(box, 0.15 * widths(box)))
-    everywhere = np.abs(terrain.far_slopes).max(axis=0, initial=0.0)
-    slope = 1.2 * np.maximum(terrain.steepest, everywhere) + 1e-3 * found.elements.hessian * widths(
-        box
-    )
-    needed = terrain.hessian(0.3 * reference.tol, everywhere=True)
-    hessian = np.max([needed, found.elements.hessian, slope / widths(box)], axis=0)
-
-    spacing = planner.spacing
-    if spacing is None:
-        spacing = widths(box) / (_FIRST_CELLS.get(nodes.dimension, 4) * 2**number)
-    steps = found.steps(problem.horizon)
-    if stiffness != "exact":  # w + dt H is of first order, and so needs many more steps
-        steps = round(steps * (1.3**number if stiffness == "trajectory" else 3 * 1.6**number))
-    elements = QuadraticSpace(_grid(widened(box, slope / hessian), spacing), hessian)
-    tests = LipschitzSpace(_grid(box, spacing), slope)
-    if stiffness == "exact":
-        stiff = np.maximum(hessian, 2 * terrain.convexity)
-        smooth = QuadraticSpace(_grid(widened(box, slope / stiff), spacing), stiff)
-        return Discretization(
-            problem.horizon / (planner.steps or steps), elements, smooth, stiffness
-        )
-    return Discretization(problem.horizon / (planner.steps or steps), elements, tests, stiffness)
-
-
-def _grid(box: Box, spacing: Floats) -> Grid:
-    return Grid.spanning(box, np.ceil(widths(box) / spacing) + 1)
+def _level(fit: Fit, stiffness: str, planner: Planner, number: int) -> Discretization:
+    """The theorem's discretization, refined that many times in all that was not given."""
+    cells = _FIRST_CELLS.get(fit.box.dimension, 4)
+    d = fit.discretization(stiffness, cells * 2**number)
+    if planner.spacing is not None:
+        d = d.respaced(planner.spacing)
+    steps = d.steps(fit.horizon)
+    if stiffness in ("exact", "trajectory"):  # each step adds a projection error, and little else
+        steps = round(fit.discretization(stiffness, cells).steps(fit.horizon) * 1.3**number)
+    return replace(d, dt=fit.horizon / (planner.steps or steps))

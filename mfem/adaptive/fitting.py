@@ -9,6 +9,7 @@ import numpy as np
 from mfem.assembly.nodes import state_space
 from mfem.discretization import Discretization
 from mfem.grid import Floats, Grid
+from mfem.model.problem import Problem
 from mfem.model.sets import Box
 from mfem.sampling import bounding_box, spread
 from mfem.solution import Solution
@@ -27,6 +28,7 @@ class Fit:
     """Where optimal trajectories go and how fast, and how steep and concave the value is there."""
 
     box: Box
+    limits: Box  # of the states: the constraints, and one period
     speed: Floats
     slope: Floats
     hessian: Floats
@@ -35,22 +37,19 @@ class Fit:
     @classmethod
     def of(cls, solution: Solution) -> Self:
         problem = solution.problem
-        region, space = problem.region.bounding_box, state_space(problem)
+        region, limits = problem.region.bounding_box, _limits(problem)
         widths, n = region.high - region.low, region.dimension
         starts = spread(problem.region, _STARTS + min(2**n, 64))
         runs = [solution.trajectory(start) for start in starts[np.isfinite(solution(starts))]]
         steps = [np.diff(run.states, axis=0) / np.diff(run.times)[:, None] for run in runs]
-        speeds = np.vstack(
-            [0.1 * widths / problem.horizon, *np.abs(np.vstack([widths * 0, *steps]))]
-        )
-        speed = np.maximum(
-            speeds[0], np.nanquantile(speeds[np.isfinite(speeds).all(1)], 0.9, axis=0)
-        )
+        slowest = 0.1 * widths / problem.horizon
+        speeds = np.abs(np.vstack([slowest, *steps]))
+        speed = np.quantile(speeds[np.isfinite(speeds).all(axis=1)], 0.9, axis=0).clip(min=slowest)
 
         def visited(until: float, pad: Floats) -> Box:
             seen = [region.low, region.high, *(run.states[run.times <= until] for run in runs)]
             box = bounding_box(np.vstack(seen))
-            ends = space.bounding_box.project([box.low - pad, box.high + pad]).T
+            ends = limits.project([box.low - pad, box.high + pad]).T
             for axis, period in problem.periodic.items():
                 ends[axis] = period
             return Box(ends)
@@ -66,20 +65,22 @@ class Fit:
             np.maximum(slope, 0.05 * (slope * widths).max() / widths) if slope.any() else 1 / widths
         )
         hessian = np.maximum((1 + n / 2) * concavity, 3 * slope / (box.high - box.low))
-        return cls(box, speed, slope, hessian, problem.horizon)
+        return cls(box, limits, speed, slope, hessian, problem.horizon)
 
-    def discretization(self, stiffness: str) -> Discretization:
-        """Quadratic elements over the box widened by slope/hessian, and Lipschitz tests over it."""
-        box, cells = self.box, _CELLS.get(self.box.dimension, 16)
+    def discretization(self, stiffness: str, cells: int | None = None) -> Discretization:
+        """Quadratic elements on the box widened by slope/hessian, and Lipschitz tests on X there.
+
+        Beyond its tests, a solution is free to rise as steeply as they fall. So they go as far as
+        the elements do.
+        """
+        box, cells = self.box, cells or _CELLS.get(self.box.dimension, 16)
         dx = (box.high - box.low) / cells
-
-        def widened(hessian: Floats) -> Grid:
-            extra = np.ceil(1.1 * self.slope / hessian / dx)
-            wide = Box(np.c_[box.low - extra * dx, box.high + extra * dx])
-            return Grid.spanning(wide, cells + 2 * extra + 1)
-
-        elements = QuadraticSpace(widened(self.hessian), self.hessian)
-        tests = LipschitzSpace(Grid.spanning(box, cells + 1), 2 * self.slope)
+        extra = np.ceil(1.1 * self.slope / self.hessian / dx)
+        wide = Box(np.c_[box.low - extra * dx, box.high + extra * dx])
+        elements = QuadraticSpace(Grid.spanning(wide, cells + 2 * extra + 1), self.hessian)
+        low, high = self.limits.project([wide.low, wide.high])
+        tested = Grid.spanning(Box(np.c_[low, high]), np.round((high - low) / dx) + 1)
+        tests = LipschitzSpace(tested, 2 * self.slope)
         return self.paced(Discretization(self.horizon, elements, tests, stiffness))
 
     def paced(self, d: Discretization) -> Discretization:
@@ -88,6 +89,14 @@ class Fit:
         cells = self.horizon * (self.speed / d.elements.centers.spacing).max()
         cells_a_step = 3 if d.stiffness in ("exact", "trajectory") else 1
         return replace(d, dt=self.horizon / max(_FEWEST_STEPS, math.ceil(cells / cells_a_step)))
+
+
+def _limits(problem: Problem) -> Box:
+    box = state_space(problem).bounding_box
+    ends = np.c_[box.low, box.high]
+    for axis, period in problem.periodic.items():
+        ends[axis] = period
+    return Box(ends)
 
 
 def _inner(box: Box, solution: Solution) -> object:

@@ -60,10 +60,7 @@ class Baseline:
             )
             fit = Fit.of(self._finer)
             self._pacing = fit if dt is None else None
-            knows_h = hamiltonian.expression is not None and not problem.periodic
-            discretization = fit.discretization(
-                stiffness or ("argmax" if knows_h else "trajectory")
-            )
+            discretization = fit.discretization(stiffness or _usual_stiffness(problem))
         self.discretization = choose(problem, discretization, stiffness, dt, spacing)
 
     @cached_property
@@ -123,3 +120,11 @@ class Baseline:
             return first
         second = solved(first.tol / _REFERENCE_GAIN)
         return min(second, first, key=lambda each: each.error_estimate or 0.0)
+
+
+def _usual_stiffness(problem: Problem) -> str:
+    """The paper's, unless H has no closed form, or there is a constraint or a period to keep."""
+    is_constrained = problem.state_space is not None and problem.boundary != "exit"
+    if problem.maximizing.hamiltonian.expression is None or is_constrained or problem.periodic:
+        return "trajectory"
+    return "argmax"

@@ -12,7 +12,7 @@ from mfem.discretization import Discretization
 from mfem.files.text import StrPath
 from mfem.model.problem import Problem
 
-_SECONDS = 15.0
+_SECONDS = 30.0
 
 
 @dataclass(frozen=True, eq=False)

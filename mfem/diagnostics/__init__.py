@@ -17,19 +17,23 @@ from mfem.diagnostics.infinities import infinite_result
 from mfem.errors import InputError
 from mfem.solution import Solution
 
-__all__ = ["diagnose", "diagnosed"]
+__all__ = ["diagnose", "diagnosed", "remarks"]
 
 
 def diagnosed(solution: Solution) -> Solution:
     """The solution with its warnings, and with the seconds that finding them took."""
     began = time.perf_counter()
-    note = solution.problem.hamiltonian.note
-    uses_hamiltonian = solution.discretization.stiffness != "trajectory"
-    warnings = [*([note] if note and uses_hamiltonian else []), *diagnose(solution)]
+    warnings = [*remarks(solution), *diagnose(solution)]
     seconds = {**solution.statistics["seconds"], "diagnosis": time.perf_counter() - began}
     return replace(
         solution, warnings=warnings, statistics={**solution.statistics, "seconds": seconds}
     )
+
+
+def remarks(solution: Solution) -> list[str]:
+    """That H was searched for, which may miss a narrow peak, if it was and the scheme used it."""
+    note = solution.problem.hamiltonian.note
+    return [note] if note and solution.discretization.stiffness != "trajectory" else []
 
 
 def diagnose(solution: Solution) -> list[str]:

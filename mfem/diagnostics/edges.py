@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mfem.assembly.nodes import extent
 from mfem.diagnostics.evidence import NOTICEABLE, Evidence
 from mfem.diagnostics.wording import AUTOMATIC, box_text, per_axis_text, state_text
 from mfem.errors import InputError
@@ -120,8 +121,25 @@ def short_centers(evidence: Evidence) -> str | None:
     if not losses.max() > NOTICEABLE / 2 * evidence.scale:
         return None
     place = state_text(evidence.problem, x.reshape(-1, x.shape[-1])[losses.argmax()])
-    return (
+    return _untested_elements(evidence) or (
         "the elements' centers do not cover the states that trajectories visit, widened by "
         f"slope/hessian: at {place} the value needs a center outside their box, and loses about "
         f"{evidence.share(losses.max())}; give the elements {box_text(*wanted)}"
+    )
+
+
+def _untested_elements(evidence: Evidence) -> str | None:
+    """Beyond its tests a solution rises toward the outermost elements, and lures trajectories."""
+    tests, reader = evidence.discretization.tests, evidence.reader
+    if evidence.solution.method != "mfem" or isinstance(tests, QuadraticSpace):
+        return None
+    first, last = extent(tests.centers)
+    low, high = evidence.steering.domain.bounding_box.project([reader.low, reader.high])
+    x = np.clip(evidence.runs.states, low, high)
+    if ((x > first - 2 * reader.spacing) & (x < last + 2 * reader.spacing)).all():
+        return None
+    return (
+        "the tests' centers stop short of the elements', and trajectories run beyond them, where "
+        "nothing holds the solution to the true value; give the tests "
+        f"{box_text(np.minimum(low, first), np.maximum(high, last))}"
     )

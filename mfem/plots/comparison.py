@@ -120,7 +120,8 @@ def _view(expected: Floats, low: Any, high: Any) -> tuple[float, float]:
 
 def _error_scale(gaps: list[Floats]) -> Any:
     """From well under the best method's largest error up to the worst one's."""
-    peaks = np.array([each[np.isfinite(each)].max(initial=0) for each in gaps]).clip(min=1e-15)
+    peaks = np.array([each[np.isfinite(each)].max(initial=0) for each in gaps])
+    peaks = peaks[peaks > 0] if peaks.any() else np.array([1e-15])
     return LogNorm(max(peaks.min() / 30, peaks.max() / 1e8), peaks.max())
 
 
