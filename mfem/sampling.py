@@ -16,8 +16,9 @@ def spread(domain: Box | Ball, count: int) -> Floats:
     ratio = 2.0
     for _ in range(40):  # the generalized golden ratio; scipy.stats takes a second to import
         ratio = (1 + ratio) ** (1 / (n + 1))
-    sequence: Floats = (0.5 + np.arange(count)[:, None] * ratio ** -np.arange(1.0, n + 1)) % 1
-    unit: Floats = np.vstack([corners, np.clip(0.5 + (sequence - 0.5) * (1 + 0.15 / n), 0, 1)])[:count]
+    sequence = (0.5 + np.arange(count)[:, None] * ratio ** -np.arange(1.0, n + 1)) % 1
+    stretched = np.clip(0.5 + (sequence - 0.5) * (1 + 0.15 / n), 0, 1)
+    unit = np.vstack([corners, stretched], dtype=np.float64)[:count]
     if isinstance(domain, Ball):
         return domain.project(domain.center + domain.radius * cube_to_ball(2 * unit - 1))
     return box.project(box.low + unit * (box.high - box.low))
