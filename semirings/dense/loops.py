@@ -13,6 +13,8 @@ from numba.extending import intrinsic
 from semirings.dense.simd import TILE, Screen, Vectors
 from semirings.jit import kernel, subroutine
 
+STREAMS = 8  # so many runs of memory at once, far apart, are read faster than one
+
 
 @subroutine
 def is_invalid(value: float, forbidden: float) -> bool:
@@ -50,6 +52,22 @@ def shift(typing: Any, pointer: Any, entries: Any) -> Any:
         return builder.gep(args[0], [args[1]])
 
     return pointer(pointer, types.intp), emit
+
+
+@intrinsic
+def streams(typing: Any, pointer: Any, step: Any, first: Any, gap: Any, stop: Any) -> Any:
+    """`pointer + step * min(first + n * gap, stop - 1)` for each n below `STREAMS`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer, step, number, gap, stop = args
+        last, pointers = builder.sub(stop, stop.type(1)), []
+        for _ in range(STREAMS):
+            clipped = builder.select(builder.icmp_signed("<", number, last), number, last)
+            pointers.append(builder.gep(pointer, [builder.mul(clipped, step)]))
+            number = builder.add(number, gap)
+        return context.make_tuple(builder, signature.return_type, pointers)
+
+    return types.UniTuple(pointer, STREAMS)(pointer, *[types.intp] * 4), emit
 
 
 @intrinsic
@@ -107,21 +125,22 @@ def dot_lines(typing: Any, rows: Any, x: Any, lines: Any, sign: Any, forbidden: 
 def raise_lines(
     typing: Any, y: Any, columns: Any, xs: Any, lines: Any, sign: Any, forbidden: Any
 ) -> Any:
-    """Raise `y[i]` to `sign * columns[n][i] + xs[n]`, for every n and over whole lines."""
+    """Raise `y[i]` to `sign * columns[n][i] + xs[n][0]`, for every n and over whole lines."""
     real = y.dtype
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         y, columns, xs, lines, sign, forbidden = args
         simd = Vectors(builder, real)
         signs, screen = simd.broadcast(sign), Screen(simd, forbidden)
-        columns, xs = cgutils.unpack_tuple(builder, columns), cgutils.unpack_tuple(builder, xs)
+        columns = cgutils.unpack_tuple(builder, columns)
+        xs = [simd.broadcast(builder.load(x)) for x in cgutils.unpack_tuple(builder, xs)]
         with cgutils.for_range(builder, lines) as loop:
             target = simd.line(y, loop.index)
             for vector in range(TILE.vectors):
                 best = simd.load(target, vector)
                 for column, x in zip(columns, xs, strict=True):
                     left = screen.watch(simd.load(simd.line(column, loop.index), vector))
-                    best = simd.maximum(simd.signed_sum(signs, left, simd.broadcast(x)), best)
+                    best = simd.maximum(simd.signed_sum(signs, left, x), best)
                 simd.store(best, target, vector)
         return screen.tripped()
 

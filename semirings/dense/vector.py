@@ -1,4 +1,4 @@
-"""Matrix by vector: one pass over the matrix, in the order in which it is stored."""
+"""Matrix by vector: one pass over the matrix, in a few streams that run as it is stored."""
 
 from collections.abc import Callable
 from functools import cache
@@ -8,6 +8,7 @@ import numpy as np
 from numba import from_dtype, types
 
 from semirings.dense.loops import (
+    STREAMS,
     dot_lines,
     first_entry,
     is_invalid,
@@ -16,8 +17,9 @@ from semirings.dense.loops import (
     report,
     shift,
     steps,
+    streams,
 )
-from semirings.jit import kernel, subroutine
+from semirings.jit import kernel
 from semirings.threads import parallel_for, thread_count
 
 _ENTRIES_PER_TASK = 2**19
@@ -65,23 +67,6 @@ def _signed_copy(x: np.ndarray, sign: float, forbidden: float, copy: np.ndarray)
     report(invalid, forbidden)
 
 
-@subroutine
-def _four(first: int, stop: int) -> tuple[int, int, int, int]:
-    """Four streams at once read memory faster than one. At the end, the last is repeated."""
-    return first, min(first + 1, stop - 1), min(first + 2, stop - 1), min(first + 3, stop - 1)
-
-
-@subroutine
-def _pointers(corner: Any, step: int, numbers: tuple[int, int, int, int]) -> tuple[Any, ...]:
-    p, q, r, s = numbers
-    return (
-        shift(corner, p * step),
-        shift(corner, q * step),
-        shift(corner, r * step),
-        shift(corner, s * step),
-    )
-
-
 @kernel
 def _scan_rows(
     start: int,
@@ -97,19 +82,19 @@ def _scan_rows(
     vector = first_entry(x)
     line = line_length(vector)
     lines = len(x) // line if across == 1 else 0
-    invalid = False
-    for first in range(start, stop, 4):
-        rows = _pointers(first_entry(a), down, _four(first, stop))
+    gap, invalid = -(-(stop - start) // STREAMS), False
+    for first in range(start, start + gap):
+        rows = streams(first_entry(a), down, first, gap, stop)
         maxima, tripped = dot_lines(rows, vector, lines, a_sign, forbidden)
         invalid |= tripped
-        for n in range(min(4, stop - first)):
+        for n, i in enumerate(range(first, stop, gap)):
             row, best = rows[n], maxima[n]
             for k in range(lines * line, len(x)):
                 value = row[k * across]
                 invalid |= is_invalid(value, forbidden)
                 candidate = a_sign * value + vector[k]
                 best = candidate if candidate > best else best
-            y[first + n] = sign * best + 0.0
+            y[i] = sign * best + 0.0
     report(invalid, forbidden)
 
 
@@ -130,16 +115,16 @@ def _scan_columns(
     lines = (stop - start) // line if down == 1 else 0
     for i in range(stop - start):
         best[i] = -np.inf
-    invalid = False
-    for first in range(0, len(x), 4):
-        p, q, r, s = _four(first, len(x))
-        columns, xs = _pointers(corner, across, (p, q, r, s)), (x[p], x[q], x[r], x[s])
+    gap, invalid = -(-len(x) // STREAMS) | 1, False  # at a power of two, they evict each other
+    for first in range(gap):
+        columns = streams(corner, across, first, gap, len(x))
+        xs = streams(first_entry(x), 1, first, gap, len(x))
         invalid |= raise_lines(best, columns, xs, lines, a_sign, forbidden)
         for i in range(lines * line, stop - start):
-            for n in range(4):
+            for n in range(STREAMS):
                 value = columns[n][i * down]
                 invalid |= is_invalid(value, forbidden)
-                candidate = a_sign * value + xs[n]
+                candidate = a_sign * value + xs[n][0]
                 best[i] = candidate if candidate > best[i] else best[i]
     for i in range(stop - start):
         best[i] = sign * best[i] + 0.0
