@@ -6,7 +6,7 @@ from mfem import assembly
 from mfem.analysis.checks import require_finite_element
 from mfem.analysis.projection import NODES
 from mfem.analysis.reference import differences, known_value
-from mfem.assembly.nodes import sample, state_space, window
+from mfem.assembly.nodes import sample, window
 from mfem.errors import InputError
 from mfem.grid import Floats, as_array
 from mfem.progress import progress
@@ -15,7 +15,7 @@ from mfem.solution import Solution
 
 @dataclass(frozen=True)
 class ErrorBudget:
-    """Three sources of error, each the most that it adds in one step, on a fine sample of X.
+    """Three sources of error, each the most that it adds in one step, within the region.
 
     Attributes:
         primal: How far the true value lies above its projection on the elements.
@@ -24,8 +24,8 @@ class ErrorBudget:
             stiffness could have put it. This is at most the largest error of an entry.
         bound: The three, times the number of steps plus one.
         error: The solution's own error at the horizon.
-        is_guaranteed: False if X is unbounded. Then all are measured in the region alone, and
-            errors that come in from outside it are left out of the bound.
+        is_guaranteed: Whether the region is all of X. If not, the bound leaves out the errors that
+            come in from outside it.
     """
 
     primal: float
@@ -47,8 +47,8 @@ def error_budget(solution: Solution) -> ErrorBudget:
         )
     problem, d = solution.problem.maximizing, solution.discretization
     nodes = sample(window(problem, d.elements), d.elements, d.tests, NODES)
-    points, is_bounded = as_array(nodes), state_space(problem).bounding_box.is_bounded
-    counted = problem.region.contains(points) | is_bounded
+    points = as_array(nodes)
+    counted = problem.region.contains(points)
     elements, tests = d.elements.at(nodes), d.tests.at(nodes).T
     stepping = assembly.stiffness(problem, d)
 
@@ -69,4 +69,6 @@ def error_budget(solution: Solution) -> ErrorBudget:
     computed = elements @ solution.coefficients[-1]
     error = max(excess(computed, value), excess(value, computed))
     terms = max(primal), max(dual), max(stiffness)
-    return ErrorBudget(*terms, len(solution.times) * sum(terms), error, is_bounded)
+    return ErrorBudget(
+        *terms, len(solution.times) * sum(terms), error, problem.region == problem.state_space
+    )

@@ -14,13 +14,15 @@ from mfem.discretization import Discretization
 from mfem.errors import InputError
 from mfem.grid import Grid
 from mfem.model.problem import Problem
-from mfem.model.sets import Box
-from mfem.spaces import PointSpace, Space
+from mfem.model.sets import Ball, Box
+from mfem.spaces import PointSpace, QuadraticSpace, Space
 
 # Seconds: for a row of a Monge kernel and of a pruned one, for an entry that numpy works out, for
 # one of a stored matrix, for a pair of centers whose maximizer is searched, and for a node of the
 # look-ahead scheme.
 _MONGE, _PRUNED, _TABULATED, _STORED, _SEARCHED, _STEERED = 2e-8, 6e-7, 3e-9, 5e-10, 2e-5, 2e-5
+_ON_A_BALL = 12  # times as long, since a maximizer on the sphere loosens the pruning bounds
+_BISECTED = 3e-7  # seconds, for a pair whose maximizer on a ball has no formula
 _FEWEST_CENTERS = 5
 
 
@@ -42,6 +44,11 @@ def seconds_needed(problem: Problem, d: Discretization, method: str) -> float:
     is_monge = factored or (n == 1 and d.stiffness == "trajectory")
     seconds: float = steps * (rows * (1 if factored else controls) + elements)
     seconds *= n * _MONGE * (1 + n * (problem.boundary == "exit")) if is_monge else _PRUNED
+    if method == "mfem" and d.stiffness != "trajectory" and isinstance(problem.state_space, Ball):
+        if isinstance(d.tests, QuadraticSpace):
+            seconds *= _ON_A_BALL
+        else:
+            seconds += len(d.tests) * elements * _BISECTED
     if method == "mfem" and d.stiffness == "hamiltonian":
         pairs = (len(d.tests) * elements) ** (1 / n if factored else 1)
         seconds += min(pairs, 2**20) * _SEARCHED / 4 + steps * nodes * _PRUNED * (not factored)

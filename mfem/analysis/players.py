@@ -4,15 +4,14 @@ from dataclasses import dataclass
 from numbers import Integral
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mfem import assembly
 from mfem.analysis.checks import require_finite_element
+from mfem.assembly.witnesses import Indices, best_columns, tightest_rows
 from mfem.errors import InputError
 from mfem.grid import Floats
 from mfem.progress import progress
 from mfem.solution import Solution
-from operators import argmax_product, argmin_residual
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +28,8 @@ class Game:
         final: What it pays at each element when no step is left: the first coefficients.
     """
 
-    tests: NDArray[np.intp]
-    elements: NDArray[np.intp]
+    tests: Indices
+    elements: Indices
     payments: Floats
     final: Floats
 
@@ -60,8 +59,8 @@ def game(solution: Solution) -> Game:
     tests, elements = np.full((2, *before.shape), -1, dtype=np.intp)
     payments = np.zeros(before.shape)
     for step in progress(range(len(before)), "time steps"):
-        products, answers = argmax_product(stiffness, before[step])
-        after, picks = argmin_residual(mass, products)
+        products, answers = best_columns(stiffness, before[step])
+        after, picks = tightest_rows(mass, products)
         live = np.isfinite(after)
         tests[step, live], elements[step, live] = picks[live], answers[picks[live]]
         payments[step, live] = after[live] - before[step, elements[step, live]]

@@ -177,9 +177,12 @@ def test_the_budget_of_a_cost_on_an_unbounded_space_is_taken_in_the_region():
     assert not budget.is_guaranteed and budget.error < budget.bound < 10 * budget.error
 
 
-@pytest.mark.parametrize("name", ["falcone-2", "distance-2d"])
-def test_both_players_play_their_best(name):
-    solution = mfem.solve(name, dt=0.25, dx=0.5)
+@pytest.mark.parametrize(
+    ("name", "stiffness"),
+    [("falcone-2", "argmax"), ("distance-2d", "argmax"), ("distance-1d", "trajectory")],
+)
+def test_both_players_play_their_best(name, stiffness):
+    solution = mfem.solve(name, dt=0.25, dx=0.5, stiffness=stiffness)
     problem, d, moves = solution.problem, solution.discretization, game(solution)
     M, K = assembly.mass(problem, d).to_dense(), assembly.stiffness(problem, d).to_dense()
     i = np.arange(len(d.elements))

@@ -8,6 +8,7 @@ import numpy as np
 
 from mfem.assembly.trajectory.candidates import can_tilt, sampled_controls, tilted
 from mfem.assembly.trajectory.separable import axis_problems
+from mfem.assembly.witnesses import Indices, best_columns
 from mfem.discretization import ControlSearch, Discretization
 from mfem.grid import Floats, Grid, Points, as_array
 from mfem.model.problem import Problem
@@ -75,6 +76,12 @@ class SampledTrajectories(LinearOperator):
         bounds = self.semiring.left_residual(rewards, y)
         return self._at_ends.residual(bounds.reshape(-1, *y.shape[1:]))
 
+    def best_columns(self, x: Floats) -> tuple[Floats, Indices]:
+        payoffs, columns = best_columns(self._at_ends, x)
+        totals = self.semiring.mul(self._rewards, payoffs.reshape(self._rewards.shape))
+        best = totals.argmax(axis=0), np.arange(self.shape[0])
+        return totals[best], columns.reshape(totals.shape)[best]
+
     def _columns(self, start: int, stop: int) -> Floats:
         centers = as_array(self._elements.centers)[start:stop]
         block = np.full((self.shape[0], stop - start), -np.inf)
@@ -125,6 +132,9 @@ class _Selection(LinearOperator):
         least = np.full((self.shape[1], *y.shape[1:]), np.inf)
         np.minimum.at(least, self._places, y)
         return least
+
+    def best_columns(self, x: Floats) -> tuple[Floats, Indices]:
+        return x[self._places], self._places
 
     def describe(self) -> str:
         return f"selection {self.shape[0]}x{self.shape[1]}"
