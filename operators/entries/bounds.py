@@ -8,6 +8,7 @@ it cancels the slope of the coefficients. A bound that comes out as NaN prunes n
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,12 +28,14 @@ class _Form:
     """center + sum of slopes[k] t_k, within the radius, as each t_k runs over [-1, 1].
 
     An argument or a constant `is_exact`: it has no rounding error that a sum could magnify.
+    Unless it `is_defined` on all of the box, the form encloses only the values that are not NaN.
     """
 
     center: Any
     slopes: dict[int, Any] = field(default_factory=dict)
     radius: Any = 0
     is_exact: bool = False
+    is_defined: Any = True
 
     @property
     def spread(self) -> Any:
@@ -41,6 +44,12 @@ class _Form:
     @property
     def range(self) -> tuple[Any, Any]:
         return self.center - self.spread, self.center + self.spread
+
+    @property
+    def outer_range(self) -> tuple[Any, Any]:
+        """The range with room for its own rounding, which a jump at one end would magnify."""
+        reach = self.spread + (abs(self.center) + self.spread) / PRECISION
+        return self.center - reach, self.center + reach
 
     def __add__(self, other: "_Form") -> "_Form":
         slopes = {k: self.slope(k) + other.slope(k) for k in self.slopes | other.slopes}
@@ -106,7 +115,8 @@ def _sqrt(a: _Form) -> _Form:
     low, high = (np.sqrt(np.maximum(end, 0)) for end in a.range)
     slope = np.where(high > 0, 1 / (low + high), 0)
     gap = np.square(high - low) * slope / 8
-    return a.through((a.center + low * high) * slope + gap, slope, gap)
+    root = a.through((a.center + low * high) * slope + gap, slope, gap)
+    return replace(root, is_defined=a.range[0] >= 0)
 
 
 def _smooth(
@@ -127,7 +137,7 @@ def _smooth(
 
 def _increasing(function: Callable[[Any], Any]) -> Callable[[_Form], _Form]:
     def rule(a: _Form) -> _Form:
-        low, high = map(function, a.range)
+        low, high = map(function, a.outer_range)
         return _Form((low + high) / 2, radius=(high - low) / 2)
 
     return rule
@@ -151,8 +161,13 @@ _cos = _smooth(np.cos, lambda x: -np.sin(x), lambda *ends: 1)
 
 
 def _less(a: _Form, b: _Form) -> _Truth:
-    low, high = _sum(b, -a).range
-    return _Truth(low > 0, high < 0)
+    """A comparison with NaN is false, whatever the other values on the box say."""
+    low, high = _sum(b, -a).outer_range
+    return _Truth(_both(low > 0, _both(a.is_defined, b.is_defined)), high < 0)
+
+
+def _both(first: Any, second: Any) -> Any:
+    return second if first is True else first if second is True else first & second
 
 
 def _equal(a: _Form, b: _Form) -> _Truth:
@@ -216,9 +231,11 @@ def _apply(operation: str, *values: Any) -> Any:
     if operation not in _RULES:
         raise _NoRule
     conditions = len(values) if operation.startswith("logical") else int(operation == "where")
-    return _RULES[operation](
-        *map(_as_truth, values[:conditions]), *map(_as_form, values[conditions:])
-    )
+    forms = [_as_form(value) for value in values[conditions:]]
+    result = _RULES[operation](*map(_as_truth, values[:conditions]), *forms)
+    if isinstance(result, _Truth):
+        return result
+    return replace(result, is_defined=reduce(_both, (f.is_defined for f in [result, *forms])))
 
 
 def _as_truth(value: Any) -> _Truth:
@@ -230,7 +247,10 @@ def _as_truth(value: Any) -> _Truth:
 def _as_form(value: Any) -> _Form:
     if isinstance(value, _Truth):
         return _where(value, _Form(1), _Form(0))
-    return value if isinstance(value, _Form) else _Form(value, is_exact=True)
+    if isinstance(value, _Form):
+        return value
+    # Python's own floats would raise an error when divided by zero.
+    return _Form(np.float64(value) if isinstance(value, float) else value, is_exact=True)
 
 
 def upper_bound(entry: Program, row_size: int, column_size: int) -> Program | None:
@@ -241,11 +261,11 @@ def upper_bound(entry: Program, row_size: int, column_size: int) -> Program | No
     """
     tape = Tape()
     middle, half, slope = tape.inputs("node", 3 * column_size).reshape(3, -1)
+    row = tape.inputs("row", row_size)
     column = [_Form(middle[k], {k: half[k]}, is_exact=True) for k in range(column_size)]
     try:
-        value = _as_form(
-            entry.run(_apply, tape.lift, row=tape.inputs("row", row_size), column=column)
-        )
+        with np.errstate(all="ignore"):
+            value = _as_form(entry.run(_apply, tape.lift, row=row, column=column))
     except _NoRule:
         return None
     total = value + _Form(0, dict(enumerate(slope * half)))

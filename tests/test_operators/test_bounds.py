@@ -92,6 +92,24 @@ def test_the_bound_holds_for_any_composition(entry, width):
     assert not (slack(squashed, width, count=60) < -1e-9).any()
 
 
+def test_a_condition_on_a_root_is_false_outside_its_domain():
+    def entry(y, x):
+        return np.where(x[1] <= 2 * np.sqrt(x[0]) + 1, 0, 5)
+
+    for width in (1, 0.01):
+        assert not (slack(entry, width) < 0).any()
+
+
+def test_a_step_is_reached_from_an_end_that_was_rounded_short():
+    bound = upper_bound(trace(lambda y, x: np.floor(x[0] / x[0]), 1, 1), 1, 1)
+    middles = np.linspace(0.1, 9, 500)
+    assert (bound.run(call_numpy, float, row=[0], node=[middles, 0.0, 0.0]) >= 1).all()
+
+
+def test_a_division_by_zero_has_a_bound_that_prunes_nothing():
+    assert not (slack(lambda y, x: np.minimum(x[0] / 0, 1), 0.1) < 0).any()
+
+
 def test_a_function_with_no_rule_has_no_bound_unless_only_rows_enter_it():
     assert upper_bound(trace(lambda y, x: x[0] % 2, 1, 1), 1, 1) is None
     assert upper_bound(trace(lambda y, x: y[0] % 2 + x[0], 1, 1), 1, 1) is not None
