@@ -86,6 +86,9 @@ def vector_products():
         timing = compare(call, streaming_read(a), pairs=15)
         what = f"`{name}`, 512 MiB: share of a streaming read's speed"
         yield at_least(what, timing.speedup, 0.7, "{:.0%}", str(timing))
+    narrow = a.reshape(-1, 512)
+    timing = compare(partial(S.matmul, narrow, x[:512]), streaming_read(a), pairs=15)
+    yield Row("the same entries in rows of 512", f"{timing.speedup:.0%} ({timing})")
 
 
 def second_thread():

@@ -1,0 +1,42 @@
+"""Start-up
+
+Each command runs twice, in a fresh process each time, with a cache of compiled code that starts
+empty. A function counts as compiled when numba runs any of its passes on it. `pendulum.toml` is a
+user's own problem, from `tests/problems`.
+"""
+
+import tempfile
+
+from tests.benchmarks.harness import Row, duration, footprint
+
+COMMANDS = [
+    "compare distance-1d",
+    "solve lq-2d",
+    "solve double-integrator",
+    "solve tests/problems/pendulum.toml --tol 0.05",
+]
+
+COUNTED = """
+import os
+
+os.environ["NUMBA_CACHE_DIR"] = {cache!r}
+from numba.core import event
+from mfem.cli import main
+
+with event.install_recorder("numba:run_pass") as recorder:
+    main({arguments!r}, standalone_mode=False)
+print(len({{(e.data["module"], e.data["qualname"]) for _, e in recorder.buffer}}))
+"""
+
+
+def two_runs(command):
+    with tempfile.TemporaryDirectory() as cache:
+        runs = [footprint(COUNTED.format(cache=cache, arguments=command.split())) for _ in range(2)]
+    first, second = (int(run.output.splitlines()[-1]) for run in runs)
+    cold, warm = (duration(run.seconds) for run in runs)
+    what = f"`mfem {command.replace('tests/problems/', '')}`: functions compiled by the second run"
+    return Row(what, f"{second} (in {warm}; the first run: {first}, in {cold})", "0", second == 0)
+
+
+def run():
+    yield from map(two_runs, COMMANDS)
