@@ -38,13 +38,13 @@ def optimal_path(A: LinearOperator, source: int, target: int, length: int | None
             raise ValueError(f"the length {length} is negative")
         return Path(*next(best_walks(A, source, target, range(length, length + 1))))
 
-    to_target = star(A) @ S.eye(A.shape[0], 1, -target)[:, 0]
+    graph = _between(sparse_form(A), source, target)
+    to_target = star(graph) @ S.eye(A.shape[0], 1, -target)[:, 0]
     weight = to_target.item(source)
     if S.scalar_equal(weight, S.zero):
         return Path(weight, [])
     if isinstance(S, Tropical | MaxTimes) and weight == getattr(S, "top", None):
         raise DivergenceError(f"no path from {source} to {target} is best: the supremum is top")
-    graph = sparse_form(A)
     slacks = graphs.pattern(graph, _slacks(graph, to_target))
     distances, previous = csgraph.dijkstra(slacks, indices=source, return_predecessors=True)
     nodes = [target]
@@ -53,6 +53,13 @@ def optimal_path(A: LinearOperator, source: int, target: int, length: int | None
     if nodes[-1] != source or not S.scalar_equal(to_target.item(target), S.one):
         raise MissingOperationError(f"no single path has the weight {S.format(weight)} in {S}")
     return Path(weight, nodes[::-1])
+
+
+def _between(graph: SparseOperator, source: int, target: int) -> SparseOperator:
+    """The arcs on some path from source to target. A circuit elsewhere may diverge freely."""
+    after = graphs.reaching(graph._transpose(), np.array([source]))
+    before = graphs.reaching(graph, np.array([target]))
+    return graph._reweighted(graph.weights, after[graph.tails] & before[graph.heads])
 
 
 def _slacks(graph: SparseOperator, to_target: Array) -> Array:

@@ -229,3 +229,10 @@ def test_paths_at_the_edges():
         optimal_path(A, 0, 3)
     with pytest.raises(ValueError, match="between 0 and 4"):
         optimal_path(A, 0, 5)
+
+
+def test_a_positive_circuit_off_the_way_does_not_stop_a_path():
+    A = KernelOperator(sr.max_plus, [[-INF, 1, 0], [-INF, -INF, -INF], [-INF, -INF, 1]])
+    assert optimal_path(A, 0, 1) == (1, [0, 1])
+    with pytest.raises(DivergenceError, match="2 -> 2"):
+        optimal_path(A, 0, 2)
