@@ -15,6 +15,7 @@ from mfem.grid import Floats, Grid, as_array
 from mfem.model.problem import Problem
 from mfem.model.sets import Box
 from mfem.sampling import bounding_box
+from mfem.trajectories.angles import wrapped
 from mfem.trajectories.controls import control_values, finer, halved
 from mfem.trajectories.legs import constant, follow
 from mfem.trajectories.payoff import Payoff, interpolated_payoff, terminal_payoff
@@ -82,7 +83,8 @@ class Feedback:
 
     def controls(self, points: Floats, time: float) -> Floats:
         step, duration = self._last_step(max(time, 1e-3 * self.discretization.dt))
-        return self.searcher.best(points, duration, self.payoff(step)).knots[:, 0].copy()
+        knots = self.searcher.best(points, duration, self.payoff(step)).knots
+        return wrapped(self.problem, knots[:, 0])
 
     def seeded(self, points: Floats, duration: float, step: int) -> tuple[Choice, Floats]:
         """The scheme's own choice, and the same controls as seeds for the finer search."""
@@ -118,7 +120,7 @@ class Feedback:
                     break
         controls.append(controls[-1] if controls else self.controls(start[None], time)[0])
         reward += self.problem.terminal_values(states[-1][None])[0]
-        return np.array(times), np.array(states), np.array(controls), float(reward)
+        return np.array(times), np.array(states), wrapped(self.problem, controls), float(reward)
 
     def _commands(self, states: list[Floats], time: float) -> Iterator[tuple[float, Floats]]:
         """Controls and how long to hold them, planned at each time step from the latest state."""

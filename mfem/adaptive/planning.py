@@ -33,6 +33,11 @@ class Planner:
     def is_pinned(self) -> bool:
         return self.steps is not None or self.spacing is not None
 
+    @property
+    def _gross_error(self) -> float:
+        """An error this large is no ripple: far, deep pits have dragged the whole solve down."""
+        return 0.3 * survey(self.problem).relief
+
     def first(self) -> Layout:
         layout = Layout.first(self.problem)
         return replace(layout, steps=self.steps or layout.steps)
@@ -41,7 +46,7 @@ class Planner:
         """`boldness`, up to 1, is how much of the refinement that seems needed to take."""
         aim = tol / SAFETY
         steps, search = self._in_time(layout, level, aim, boldness)
-        noise = 0.2 * max(level.errors.bulk / SAFETY, 0.3 * aim)
+        noise = 0.2 * min(max(level.errors.bulk / SAFETY, 0.3 * aim), self._gross_error)
         spacing = self.spacing
         if spacing is None:
             spacing = layout.spacing / self._in_space(layout, level, aim, steps, noise) ** boldness
@@ -66,6 +71,9 @@ class Planner:
             search = replace(search, substeps=min(2 * search.substeps, 1024))
         if errors.time > max(0.55 * aim, 0.5 * errors.space) or doubt:
             search = denser(problem, search, 1.15)
+            if len(problem.states) >= 3 and search.pieces == 1 and not doubt:
+                # Another step would add a projection, and so call for many more nodes.
+                return steps, replace(search, pieces=2, substeps=math.ceil(search.substeps / 2))
             if isinstance(problem.control_set, FiniteSet) or self.steps:
                 search = replace(search, pieces=min(2 * search.pieces, 16))
             factor = np.clip((errors.time / (0.35 * aim)) ** 0.4, 1.3, 2) ** boldness
@@ -98,7 +106,8 @@ class Planner:
         visited = bounding_box(np.vstack([region.low, region.high, level.visited]))
         box = widened(visited, 0.04 * widths(visited) + 0.5 * spacing)
         low, high = box.low, box.high
-        if math.prod(widths(layout.box) / spacing) < _CHEAP_NODES:
+        is_cheap = math.prod(widths(layout.box) / spacing) < _CHEAP_NODES
+        if is_cheap and level.errors.bulk < 3 * self._gross_error:
             low, high = np.minimum(low, layout.box.low), np.maximum(high, layout.box.high)
         growth = 0.2 * widths(visited)[:, None] * level.crowded_sides
         return allowed(self.problem, Box(np.c_[low - growth[:, 0], high + growth[:, 1]]))

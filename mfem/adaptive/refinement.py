@@ -11,6 +11,7 @@ import numpy as np
 from mfem.adaptive.layout import Layout
 from mfem.adaptive.level import Level
 from mfem.adaptive.planning import DISPUTED, Planner
+from mfem.assembly.trajectory.factored import factors
 from mfem.grid import Floats
 from mfem.marching import OutOfTimeError, Resources, march, memory_needed
 from mfem.model.problem import Problem
@@ -108,10 +109,16 @@ class _Budget:
         return "time" if time.perf_counter() + seconds > self._deadline else None
 
     def _work(self, layout: Layout) -> tuple[float, float]:
-        """In Runge-Kutta steps, of which a grade's two transforms cost a few at each node."""
-        cost = Searcher(self._problem, layout.search).cost
-        nodes = math.prod(layout.counts) * max(1, layout.steps - 1)
-        return nodes * (cost + 6 * layout.grades), cost * layout.steps
+        """Of the solve and of its audit, in Runge-Kutta steps."""
+        search, n = layout.search, len(layout.counts)
+        cost = Searcher(self._problem, search).cost
+        # After the first step, each trial also reads the elements of a cell's corners.
+        reading = cost / (search.pieces * search.substeps) * n * 2**n / 8
+        transforms, later = 6 * layout.grades, max(0, layout.steps - 2)
+        if factors(self._problem):
+            return math.prod(layout.counts) * transforms * (1 + later), cost * layout.steps
+        at_a_node = (cost + transforms) * (1 + later) + reading * later
+        return math.prod(layout.counts) * at_a_node, cost * layout.steps
 
 
 def _reached(level: Level, tol: float) -> bool:

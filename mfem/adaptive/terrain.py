@@ -13,7 +13,7 @@ Indices = NDArray[np.intp]
 
 HEADROOM = 1.7
 """The elements' Hessian over the value's concavity. At 1, one element would touch everywhere."""
-_REACHES = np.array([1, 2, 4])
+_REACHES = np.array([1, 2, 4, 16, 64])
 
 
 @dataclass(frozen=True)

@@ -128,7 +128,8 @@ def _runner_up(plan: Plan, batch: Batch, best: Climber, count: int) -> None:
         for sample in range(len(plan.samples)):
             if best.sampled[sample, lane] > highest:
                 for row in range(m):
-                    if abs(plan.samples[sample, 0, row] - mean[row, lane]) > plan.separation[row]:
+                    middle = (plan.samples[sample, 0, row] + plan.samples[sample, -1, row]) / 2
+                    if abs(middle - mean[row, lane]) > plan.separation[row]:
                         chosen, highest = sample, best.sampled[sample, lane]
         for knot in range(width):
             for row in range(m):

@@ -83,12 +83,31 @@ def control_values(problem: Problem, search: ControlSearch) -> Floats:
 
 
 def samples(problem: Problem, search: ControlSearch) -> Floats:
-    """Constant controls, and for a finite set also ones that switch between the pieces."""
+    """Constant controls, ones that switch for a finite set, and ramps for a careful search."""
     values = control_values(problem, search)
     sequences = np.repeat(np.arange(len(values))[:, None], search.pieces, axis=1)
     if isinstance(problem.control_set, FiniteSet) and search.pieces > 1:
         sequences = np.vstack([sequences, _switching(len(values), search.pieces)])
-    return values[np.repeat(sequences, 2, axis=1)]
+    knots = values[np.repeat(sequences, 2, axis=1)]
+    if search.climbs > 1 and len(problem.controls) == 2 and _is_continuous(problem):
+        return np.vstack([knots, _ramps(problem, search)])
+    return knots
+
+
+def _is_continuous(problem: Problem) -> bool:
+    return bool(problem.controls) and not isinstance(problem.control_set, FiniteSet)
+
+
+def _ramps(problem: Problem, search: ControlSearch) -> Floats:
+    """Controls that cross the control set at an even pace.
+
+    A car gains sideways only by going forth and back, which no climb from a constant finds.
+    """
+    values = control_values(problem, replace(search, samples=3))
+    first, last = np.array(list(itertools.permutations(values, 2))).swapaxes(0, 1)
+    reverses = (np.abs(last - first) > 0.7 * np.ptp(values, axis=0)).any(axis=1)
+    along = ((np.arange(2 * search.pieces) + 1) // 2 / search.pieces)[:, None]
+    return (first[:, None] + along * (last - first)[:, None])[reverses]
 
 
 def _switching(count: int, pieces: int) -> np.ndarray:
@@ -112,7 +131,7 @@ def directions(problem: Problem, search: ControlSearch) -> Floats:
     is turned at random lets the search slide along an oblique constraint or ridge.
     """
     m, knots = len(problem.controls), 2 * search.pieces
-    if m == 0 or isinstance(problem.control_set, FiniteSet):
+    if not _is_continuous(problem):
         return np.zeros((0, 0, knots, m))
     times = (np.arange(knots) + 1) // 2 + 0.1 * (-1) ** np.arange(knots)
     smooth = np.linalg.qr(

@@ -15,6 +15,7 @@ from mfem.codegen import assignments
 from mfem.grid import Floats
 from mfem.model.problem import Problem
 from mfem.model.sets import Ball, Box, FiniteSet
+from mfem.trajectories.angles import angles
 from semirings.jit import load_source
 
 LANES = 64
@@ -54,13 +55,15 @@ def compile_plant(problem: Problem) -> Plant:
         start[axis], period[axis] = low, high - low
     states = _shape(problem.state_space, n)
     states.low[period > 0], states.high[period > 0] = -np.inf, np.inf
+    controls, is_angle = _shape(problem.control_set, len(problem.controls)), angles(problem)
+    controls.low[is_angle], controls.high[is_angle] = -np.inf, np.inf  # a climb may go round
     bounded = states.radius > 0 or np.isfinite([states.low, states.high]).any()
     return Plant(
         rates=_compiled([*problem.dynamics, problem.running], problem.states, problem.controls),
         terminal=_compiled([problem.terminal, finite_margin(problem.terminal)], problem.states, ()),
         boundary=FREE if not bounded else EXIT if problem.boundary == "exit" else CONSTRAINT,
         states=states,
-        controls=_shape(problem.control_set, len(problem.controls)),
+        controls=controls,
         period_start=start,
         period=period,
     )

@@ -30,7 +30,7 @@ def simulator(problem, start):
     def room(x):
         if isinstance(space, mfem.Ball):
             return [space.radius**2 - ((x.T - space.center) ** 2).sum(axis=1)]
-        return [] if space is None else [*(x.T - space.low).T, *(space.high - x.T).T]
+        return [] if space is None else np.minimum(np.c_[x.T - space.low, space.high - x.T], 1e3).T
 
     def simulate(controls):
         x, constraints = np.tile(np.append(start, 0)[:, None], controls.shape[1]), []
@@ -39,7 +39,7 @@ def simulator(problem, start):
             b = rates(x + h / 2 * a, u)
             c = rates(x + h / 2 * b, u)
             x = x + h / 6 * (a + 2 * b + 2 * c + rates(x + h * c, u))
-            constraints += room(x[:n])
+            constraints += list(room(x[:n]))
         return INTERVALS * np.array([-x[n] - terminal(x[:n]), *constraints])
 
     return simulate

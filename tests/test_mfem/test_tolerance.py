@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 
 import mfem
 from mfem.model.discretization_table import discretization_to_table
@@ -44,6 +45,19 @@ def test_a_tolerance_sets_the_files_discretization_aside(name):
 def test_the_tolerance_holds_between_the_time_steps(name, t):
     points = np.linspace(-2, 2, 201)
     assert largest_gap(solved(name)(points, t), load(name).exact_values(points, t)) <= 1e-2
+
+
+def test_states_that_blow_up_far_away_do_not_spoil_the_region():
+    problem = load("huber").replace(
+        dynamics="x + x^2/4 + u", running="x^2 + u^2", terminal=0, horizon=4, exact=None
+    )
+
+    def slope(x):  # of the stationary value, which this horizon comes within 1e-3 of
+        return 2 * x * (1 + x / 4 + np.hypot(1 + x / 4, 1))
+
+    solution, points = mfem.solve(problem, tol=1e-2), np.linspace(-2, 2, 9)
+    assert solution.converged
+    np.testing.assert_allclose(solution(points), [quad(slope, 0, x)[0] for x in points], atol=1e-2)
 
 
 def test_the_default_aim_is_a_hundredth_of_the_range():

@@ -6,6 +6,7 @@ from scipy.integrate import solve_ivp
 
 import mfem
 from mfem.trajectories import controls, trigonometry
+from mfem.trajectories.angles import angles, wrapped
 from mfem.trajectories.legs import constant, follow
 from mfem.trajectories.payoff import interpolated_payoff, terminal_payoff
 from mfem.trajectories.plant import compile_plant
@@ -72,6 +73,33 @@ def test_one_long_step_finds_the_closed_form_where_a_constant_control_is_best(na
     np.testing.assert_allclose(-best.values, problem.exact_values(starts), atol=2e-3)
     again = searcher.score(starts, problem.horizon, terminal_payoff(), best.knots)
     np.testing.assert_array_equal(again, best.values)
+
+
+def test_a_climb_goes_round_a_full_turn_of_headings():
+    problem = load("cone").replace(
+        controls="a", dynamics=["cos(a)", "sin(a)"], control_set=mfem.Box([[-np.pi, np.pi]])
+    )
+    bearings = np.linspace(-0.3, 0.3, 13)
+    starts = np.c_[np.cos(bearings), np.sin(bearings)]
+    searcher = Searcher(problem.maximizing, mfem.ControlSearch(rounds=8))
+    best = searcher.best(starts, 0.5, terminal_payoff())
+    np.testing.assert_allclose(best.values, -0.5, atol=1e-5)
+    headings = wrapped(problem, best.knots[:, 0])
+    assert problem.control_set.contains(headings).all()
+    np.testing.assert_allclose(np.c_[np.cos(headings), np.sin(headings)], -starts, atol=1e-2)
+    assert not angles(problem.replace(running="a^2")).any()
+
+
+def test_a_car_gains_sideways_by_going_forth_and_back():
+    problem = load("dubins").replace(
+        controls=["v", "u"],
+        dynamics=["v*cos(theta)", "v*sin(theta)", "u"],
+        running="(u^2 + v^2)/50",
+        terminal="10*x^2 + y",
+        control_set=mfem.Box([[-1, 1]] * 2),
+    )
+    searcher = Searcher(problem.maximizing, mfem.ControlSearch(climbs=2, pieces=2, rounds=8))
+    assert searcher.values(np.zeros((1, 3)), 1, terminal_payoff())[0] > 0.02  # standing gets 0
 
 
 def test_a_payoff_on_a_grid_is_interpolated():
