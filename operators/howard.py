@@ -163,11 +163,12 @@ def _evaluate(
                 node = successors[node]
             state[root, RATE], state[root, BIAS], state[root, ERROR] = (total + lost) / time, 0, 0
     for position in range(count - 1, -1, -1):
-        later = order[max(position - 2 * _AHEAD, 0)]
+        later, sooner = order[max(position - 2 * _AHEAD, 0)], order[max(position - _AHEAD, 0)]
         prefetch(successors, later)
         prefetch(taken, later)
-        prefetch(state, later)
-        prefetch(state, successors[order[max(position - _AHEAD, 0)]])
+        for column in (RATE, ERROR):  # a row may lie across two cache lines
+            prefetch(state[:, column], later)
+            prefetch(state[:, column], successors[sooner])
         node = order[position]
         head, weight = successors[node], taken[node, WEIGHT]
         cost = state[head, RATE] * taken[node, DURATION]

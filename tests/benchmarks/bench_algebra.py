@@ -2,8 +2,9 @@
 
 `star` runs on a dense min-plus matrix of whole-number weights, alternating with each baseline.
 `eigen` runs in a fresh process, on random sparse max-plus matrices with five arcs a node; its time
-per iteration leaves out the work that is done once. The custom semiring is max-plus written as two
-Python functions, with and without compilation.
+per iteration leaves out the work that is done once. The larger graph does not fit in the caches,
+so the growth of a bare read through each arc is shown beside it. The custom semiring is max-plus
+written as two Python functions, with and without compilation.
 """
 
 import json

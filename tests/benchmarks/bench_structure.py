@@ -126,14 +126,11 @@ def four_states():
 
 
 def second_thread():
-    step = Step("double-integrator")
-    calls = partial(step.stiffness, step.coefficients), register_loop(2**31, np.float64)
+    calls = Step("double-integrator"), register_loop(2**31, np.float64)
     rounds = alternate(*(threads(n)(call) for call in calls for n in (1, 2)), rounds=15)
     share = statistics.median((one / two) / (alone / both) for one, two, alone, both in rounds)
     gain = statistics.median(one / two for one, two, _, _ in rounds)
-    what = (
-        "pruned product of `double-integrator`, two threads against one: share of the limit's gain"
-    )
+    what = "pruned step of `double-integrator`, two threads against one: share of the limit's gain"
     return at_least(what, share, 0.85, "{:.0%}", f"{gain:.2f}× as fast")
 
 
