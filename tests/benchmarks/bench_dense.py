@@ -5,15 +5,14 @@ adds and maxima that never leaves the registers, on the same threads. Every prod
 equal tropical-gemm's. Shapes are rows × inner × columns.
 """
 
-import statistics
 from functools import partial
 
 import numpy as np
 
 from semirings import complete_max_plus as S
 from semirings.threads import thread_count
-from tests.benchmarks.harness import Row, alternate, at_least, compare, threads
-from tests.benchmarks.limits import register_loop, streaming_read
+from tests.benchmarks.harness import Row, at_least, compare
+from tests.benchmarks.limits import register_loop, second_thread, streaming_read
 
 SHAPES = [
     (64, 64, 64),
@@ -91,20 +90,10 @@ def vector_products():
     yield Row("the same entries in rows of 512", f"{timing.speedup:.0%} ({timing})")
 
 
-def second_thread():
-    a, b = random((2, 1024, 1024))
-    calls = partial(S.matmul, a, b), register_loop(2**30, np.float64)
-    rounds = alternate(*(threads(n)(call) for call in calls for n in (1, 2)), rounds=21)
-    share = statistics.median((one / two) / (alone / both) for one, two, alone, both in rounds)
-    gain = statistics.median(one / two for one, two, _, _ in rounds)
-    what = "n = 1024, two threads against one: share of the limit's gain"
-    return at_least(what, share, 0.85, "{:.0%}", f"{gain:.2f}× as fast")
-
-
 def run():
     yield from square_products(np.float64)
     yield from square_products(np.float32)
     yield from other_shapes()
     yield from vector_products()
     if thread_count() > 1:
-        yield second_thread()
+        yield second_thread("n = 1024", partial(S.matmul, *random((2, 1024, 1024))))

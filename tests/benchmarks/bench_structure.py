@@ -8,7 +8,6 @@ peak of the arrays that assembly and one step allocate. Other peaks are a fresh 
 """
 
 import math
-import statistics
 import tracemalloc
 from dataclasses import replace
 from functools import partial
@@ -22,16 +21,14 @@ from operators import MatrixFreeKernel
 from semirings.threads import thread_count
 from tests.benchmarks.harness import (
     GIB,
-    alternate,
     at_least,
     at_most,
     compare,
     duration,
     footprint,
     seconds,
-    threads,
 )
-from tests.benchmarks.limits import register_loop
+from tests.benchmarks.limits import second_thread
 
 TIMED_ENTRIES = 4e8
 
@@ -125,15 +122,6 @@ def four_states():
     return at_most(what, run.peak_bytes / GIB, 4, "{:.2f} GiB", note)
 
 
-def second_thread():
-    calls = Step("double-integrator"), register_loop(2**31, np.float64)
-    rounds = alternate(*(threads(n)(call) for call in calls for n in (1, 2)), rounds=15)
-    share = statistics.median((one / two) / (alone / both) for one, two, alone, both in rounds)
-    gain = statistics.median(one / two for one, two, _, _ in rounds)
-    what = "pruned step of `double-integrator`, two threads against one: share of the limit's gain"
-    return at_least(what, share, 0.85, "{:.0%}", f"{gain:.2f}× as fast")
-
-
 def run():
     for name in ("double-integrator", "lq-2d", "distance-2d"):
         yield against_full_scan(name)
@@ -142,4 +130,4 @@ def run():
     yield from growth("not separable", "double-integrator", 0.025)
     yield four_states()
     if thread_count() > 1:
-        yield second_thread()
+        yield second_thread("pruned step of `double-integrator`", Step("double-integrator"))

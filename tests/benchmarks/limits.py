@@ -1,5 +1,6 @@
 """What the machine can do at best: add and compare in registers, and read from memory."""
 
+import statistics
 from functools import partial
 
 import numpy as np
@@ -10,9 +11,11 @@ from semirings.dense.loops import first_entry
 from semirings.dense.simd import TILE, Vectors
 from semirings.jit import kernel
 from semirings.threads import parallel_for
+from tests.benchmarks.harness import Row, alternate, at_least, threads
 
 _CHAINS = 12 if TILE.vector_bytes == 32 else 24  # enough to hide the latency, and none spills
 _STEPS = 2**14
+_LEAST_GAIN = 1.3  # below this the second core was busy, and even serial code would pass
 
 
 @intrinsic
@@ -43,6 +46,19 @@ def register_loop(pairs, dtype):
     tasks = round(pairs / (_CHAINS * lanes * _STEPS))
     seeds = np.random.default_rng(0).random((2, (_CHAINS + 2) * lanes), dtype)
     return partial(parallel_for, _spin, tasks, seeds, np.empty(tasks, dtype))
+
+
+def second_thread(name, call):
+    """What a call gains from a second thread, as a share of what the register loop gains."""
+    calls = call, register_loop(2**30, np.float64)
+    rounds = alternate(*(threads(n)(each) for each in calls for n in (1, 2)), rounds=21)
+    gains = [(one / two, alone / both) for one, two, alone, both in rounds]
+    ours, limit = map(statistics.median, zip(*gains, strict=True))
+    what = f"{name}, two threads against one: share of the limit's gain"
+    note = f"{ours:.2f}× against {limit:.2f}×"
+    if limit < _LEAST_GAIN:
+        return Row(what, f"unknown, as no second core was free ({note})", "≥ 85%")
+    return at_least(what, statistics.median(a / b for a, b in gains), 0.85, "{:.0%}", note)
 
 
 @kernel
