@@ -14,6 +14,7 @@ from mfem.discretization import ControlSearch, Discretization
 from mfem.grid import Floats, Grid
 from mfem.model.problem import Problem
 from mfem.model.sets import Box, FiniteSet
+from mfem.sampling import bounding_box
 from mfem.spaces import PointSpace, QuadraticSpace
 from mfem.trajectories.controls import default_samples
 from mfem.trajectories.shooting import rate, survey
@@ -33,12 +34,15 @@ class Layout:
     centers: Box
     steps: int
     search: ControlSearch
+    noise: float = math.inf  # the height of the bulges that the elements were not fitted to
 
     @classmethod
-    def first(cls, problem: Problem) -> Self:
-        """A coarse layout over all that can be reached from the region."""
-        scales, n = survey(problem), len(problem.states)
-        box = allowed(problem, widened(scales.reach, 0.1 * widths(scales.reach)))
+    def first(cls, problem: Problem, share: float) -> Self:
+        """A coarse layout over the region, and that share of what can be reached from it."""
+        scales, n, region = survey(problem), len(problem.states), problem.region.bounding_box
+        inner, outer = np.c_[region.low, region.high], np.c_[scales.reach.low, scales.reach.high]
+        reach = Box(inner + share * (outer - inner))
+        box = allowed(problem, widened(reach, 0.1 * widths(reach)))
         spacing = widths(box) / (_FIRST_NODES.get(n, LEAST_NODES) - 1)
         turns = rate(problem) * problem.horizon
         steps = int(np.clip(math.ceil(turns), 3 if n < 3 else 2, 200))
@@ -51,7 +55,7 @@ class Layout:
             box=scales.controls,
         )
         grades = min(3, _most_grades(problem))
-        hessian = 48 / 2**grades * scales.relief / widths(problem.region.bounding_box) ** 2
+        hessian = 48 / 2**grades * scales.relief / widths(region) ** 2
         return cls(box, spacing, hessian, grades, widened(box, 0.25 * widths(box)), steps, search)
 
     @property
@@ -83,7 +87,8 @@ class Layout:
         hessian = fitting_hessian(problem, terrain, box, noise)
         # A kink's bulge shrinks with the spacing, and the Hessian that it needs grows.
         ridge = 4 * (level.highest_ridge - noise) / (hessian * self.spacing * spacing).mean()
-        grades = 1 + math.ceil(math.log(max(ridge / 1.5, 1), SHARPENING))
+        sharpest = max(1, ridge / 1.5, 1.3 * (terrain.concavity(noise) / hessian).max())
+        grades = 1 + math.ceil(math.log(sharpest, SHARPENING))
         steep = _slope_to_follow(problem, terrain)
         inside = box.contains(terrain.far_points)
         far = terrain.far_points[inside] + terrain.far_slopes[inside] / hessian
@@ -103,6 +108,18 @@ class Layout:
             hessian=hessian,
             grades=min(grades, most),
             centers=centers,
+            noise=noise,
+        )
+
+    def sharpened(self, problem: Problem) -> Self:
+        """The same nodes, with elements that can follow a much more concave value."""
+        grades, box, centers = min(self.grades + 2, _most_grades(problem)), self.box, self.centers
+        return replace(
+            self,
+            hessian=self.hessian * (1 if grades > self.grades else 2),
+            grades=grades,
+            centers=bounding_box(np.array([box.low, box.high, centers.low, centers.high])),
+            noise=math.inf,
         )
 
 

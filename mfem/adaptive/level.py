@@ -89,6 +89,12 @@ class Level:
         """All the states at which a projected function was read."""
         return present(self.audit.states[:, self._first_read : -1])
 
+    def visited_with(self, steps: int) -> Floats:
+        """Likewise with more time steps, the last of which is read nearer to the runs' ends."""
+        states = self.audit.states
+        along = (states.shape[1] - 1) / steps
+        return np.vstack([self.visited, present(along * states[:, 1] + (1 - along) * states[:, 0])])
+
     @property
     def crowded_sides(self) -> NDArray[np.bool_]:
         """For each axis, whether trajectories go well beyond the grid's low and high ends."""

@@ -33,24 +33,23 @@ class Planner:
     def is_pinned(self) -> bool:
         return self.steps is not None or self.spacing is not None
 
-    @property
-    def _gross_error(self) -> float:
-        """An error this large is no ripple: far, deep pits have dragged the whole solve down."""
-        return 0.3 * survey(self.problem).relief
-
-    def first(self) -> Layout:
-        layout = Layout.first(self.problem)
-        return replace(layout, steps=self.steps or layout.steps)
+    def openings(self) -> list[Layout]:
+        """Coarse layouts to explore with, each on a smaller box than the one before."""
+        layouts = (Layout.first(self.problem, share) for share in (1, 0.2, 0.04, 0))
+        return [replace(layout, steps=self.steps or layout.steps) for layout in layouts]
 
     def following(self, layout: Layout, level: Level, tol: float, boldness: float) -> Layout:
         """`boldness`, up to 1, is how much of the refinement that seems needed to take."""
         aim = tol / SAFETY
+        noise = 0.2 * max(level.errors.bulk / SAFETY, 0.3 * aim)
+        if noise > 2.5 * layout.noise:  # a finer grid did worse, so its elements were too flat
+            return layout.sharpened(self.problem)
+        noise = min(noise, layout.noise, 0.3 * survey(self.problem).relief)
         steps, search = self._in_time(layout, level, aim, boldness)
-        noise = 0.2 * min(max(level.errors.bulk / SAFETY, 0.3 * aim), self._gross_error)
         spacing = self.spacing
         if spacing is None:
             spacing = layout.spacing / self._in_space(layout, level, aim, steps, noise) ** boldness
-        box = self._box(layout, level, spacing)
+        box = self._box(layout, level, spacing, steps)
         return replace(layout, steps=steps, search=search).fitted(
             self.problem, level, box, spacing, noise
         )
@@ -100,14 +99,14 @@ class Planner:
         shares = ripples + 2 * terrain.axis_bulges.clip(None, 3 * ripples.max())
         return (ratio * np.sqrt(shares / shares.mean()).clip(0.5, 2)).clip(0.8, None)
 
-    def _box(self, layout: Layout, level: Level, spacing: Floats) -> Box:
+    def _box(self, layout: Layout, level: Level, spacing: Floats, steps: int) -> Box:
         """What the nodes cover: more where trajectories crowd, and less once that saves work."""
         region = self.problem.region.bounding_box
-        visited = bounding_box(np.vstack([region.low, region.high, level.visited]))
+        near = widened(layout.box, 10 * widths(layout.box)).project(level.visited_with(steps))
+        visited = bounding_box(np.vstack([region.low, region.high, near]))
         box = widened(visited, 0.04 * widths(visited) + 0.5 * spacing)
         low, high = box.low, box.high
-        is_cheap = math.prod(widths(layout.box) / spacing) < _CHEAP_NODES
-        if is_cheap and level.errors.bulk < 3 * self._gross_error:
+        if math.prod(widths(layout.box) / spacing) < _CHEAP_NODES:
             low, high = np.minimum(low, layout.box.low), np.maximum(high, layout.box.high)
         growth = 0.2 * widths(visited)[:, None] * level.crowded_sides
         return allowed(self.problem, Box(np.c_[low - growth[:, 0], high + growth[:, 1]]))

@@ -21,6 +21,7 @@ from mfem.trajectories.shooting import survey
 Obstacle = Literal["time", "memory", "stall"]
 
 _LOG = logging.getLogger("mfem")
+_LONGEST_AXIS = 10**7
 _PATIENCE = 3
 """How many levels in a row may fail to lower the estimate by a fifth, when the rest is done."""
 
@@ -39,7 +40,8 @@ def refine(problem: Problem, tol: float | None, planner: Planner, resources: Res
     """Run the look-ahead scheme on finer and finer layouts. The first only explores."""
     scales = survey(planner.problem)
     known = scales.rewards - 0.003 * scales.relief
-    layout, best, number, idle = planner.first(), None, 0, 0.0
+    layout, *smaller = planner.openings()
+    best, number, idle = None, 0, 0.0
     budget = _Budget(planner.problem, resources)
     compulsory = 1 if planner.spacing is None else 2  # the first level that has a given spacing
     while True:
@@ -61,6 +63,10 @@ def refine(problem: Problem, tol: float | None, planner: Planner, resources: Res
         _LOG.debug("level %d: %s; %s; %.2f s", number, layout, level.errors, seconds)
         if number > 1 and _reached(level, aim):
             return Outcome(level, aim, number)
+        if number == 1 and smaller and level.errors.bulk > 3 * scales.relief:
+            # Far states with huge losses drag every element down, and leave nothing to learn from.
+            layout, number = smaller.pop(0), 0
+            continue
 
         known = _with_rewards_of(level, known)
         gaining = best is None or level.errors.estimate < 0.8 * best.level.errors.estimate
@@ -100,6 +106,8 @@ class _Budget:
         self._pace, self._audit_pace = solve_seconds / work, audit_seconds / audit_work
 
     def obstacle(self, layout: Layout) -> Obstacle | None:
+        if layout.counts.max() > _LONGEST_AXIS:
+            return "memory"
         discretization = layout.discretization(self._problem.horizon)
         # The best level so far is kept beside the next one.
         if 1.3 * memory_needed(self._problem, discretization, "mfem") > self._resources.memory:

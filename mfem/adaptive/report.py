@@ -21,7 +21,8 @@ def reported(level: Level, tol: float | None, cure: str) -> Solution:
         )
         warnings.append(
             f"optimal trajectories leave the grid along {names}, so a better one may have been "
-            "missed: widen the tests' box, or solve with tol and a larger time limit"
+            "missed: widen the tests' box, or solve with tol and a larger time limit. If they "
+            "still do, the value may be infinite: bound the controls, or shorten the horizon"
         )
     if errors.disputed > DISPUTED:
         estimate = np.inf

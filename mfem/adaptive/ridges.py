@@ -94,8 +94,8 @@ class Surroundings:
         return inside
 
     def _nearest(self, points: Floats) -> Indices:
-        indices = np.rint((points - self._low) / self._spacing).astype(np.intp)
-        return indices.clip(0, np.array(self._nodes.shape) - 1)
+        indices = np.rint((points - self._low) / self._spacing)
+        return indices.clip(0, np.array(self._nodes.shape) - 1).astype(np.intp)
 
     def _points(self, indices: np.ndarray) -> Floats:
         return self._low + indices * self._spacing

@@ -14,6 +14,7 @@ Indices = NDArray[np.intp]
 HEADROOM = 1.7
 """The elements' Hessian over the value's concavity. At 1, one element would touch everywhere."""
 _REACHES = np.array([1, 2, 4, 16, 64])
+_STRIDES = np.array([4, 16, 64, 256])
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Terrain:
         self._typical = np.quantile(bulges, 0.9, axis=2)
         self.convexity = 2 * np.quantile(-bulges[0, :n], 0.8, axis=1).clip(0) / nodes.spacing**2
         self.axis_bulges = self._highest[0, :n]
+        self._broad = np.max([np.zeros((len(_STRIDES), n)), *map(_broad_bulges, layers)], axis=0)
         slopes = np.vstack([np.zeros(n), np.abs(self.slopes)])
         self.steepest = slopes.max(axis=0)
         # Without the cliffs next to infeasible states, which are left to the sharper grades.
@@ -53,6 +55,11 @@ class Terrain:
             per_cell[axes] += max(0.0, need - per_cell[axes].sum()) / axes.sum()
         return per_cell / self._spacing**2
 
+    def concavity(self, allowance: float) -> Floats:
+        """The most along each axis, over several cells anywhere on the grid."""
+        per_cell = 2 * (self._broad - allowance) / _STRIDES[:, None] ** 2
+        return per_cell.max(axis=0) / self._spacing**2
+
 
 def ridge_heights(values: Floats) -> Floats:
     """How far each node stands above the chord of its neighbors, along the worst axis."""
@@ -63,6 +70,17 @@ def ridge_heights(values: Floats) -> Floats:
             bulge = along[1:-1] - (along[2:] + along[:-2]) / 2
             np.maximum(out, bulge, out=out, where=np.isfinite(bulge))
     return heights
+
+
+def _broad_bulges(layer: Layer) -> Floats:
+    """For each stride and axis, the highest bulge on the grid that is thinned by that stride."""
+    n = layer.values.ndim
+    highest = np.zeros((len(_STRIDES), n))
+    for (row, stride), axis in product(enumerate(_STRIDES), range(n)):
+        with np.errstate(invalid="ignore"):
+            bulges = np.diff(layer.values[(np.s_[::stride],) * n], 2, axis) / -2
+        highest[row, axis] = bulges.max(initial=0.0, where=np.isfinite(bulges))
+    return highest
 
 
 def _stacked(nodes: Grid, layers: list[Layer], samples: list[Indices]) -> tuple[Floats, Floats]:

@@ -14,7 +14,7 @@ SAMPLES = ["cosine-kink", "wall", "two-targets", "saturated-double-integrator", 
 MANY_STATES = ["dubins", "coupled-4d"]
 CLOSED_FORMS = ["abs-running", "huber", "cone", "exit-disc", "three-speeds", "millimetres"]
 INFEASIBLE = ["drift-wall", "target"]
-TRANSCRIBED = ["quartic-effort", "inside-disc"]
+TRANSCRIBED = ["quartic-effort", "inside-disc", "clock"]
 
 
 @cache
@@ -47,13 +47,17 @@ def test_the_tolerance_holds_between_the_time_steps(name, t):
     assert largest_gap(solved(name)(points, t), load(name).exact_values(points, t)) <= 1e-2
 
 
-def test_states_that_blow_up_far_away_do_not_spoil_the_region():
+@pytest.mark.parametrize(
+    ("dynamics", "rate"),
+    [("x + x^2/4 + u", lambda x: 1 + x / 4), ("x^3/4 + u", lambda x: x**2 / 4)],
+)
+def test_states_that_blow_up_far_away_do_not_spoil_the_region(dynamics, rate):
     problem = load("huber").replace(
-        dynamics="x + x^2/4 + u", running="x^2 + u^2", terminal=0, horizon=4, exact=None
+        dynamics=dynamics, running="x^2 + u^2", terminal=0, horizon=5, exact=None
     )
 
     def slope(x):  # of the stationary value, which this horizon comes within 1e-3 of
-        return 2 * x * (1 + x / 4 + np.hypot(1 + x / 4, 1))
+        return 2 * x * (rate(x) + np.hypot(rate(x), 1))
 
     solution, points = mfem.solve(problem, tol=1e-2), np.linspace(-2, 2, 9)
     assert solution.converged
@@ -106,6 +110,12 @@ def test_a_limit_leaves_the_best_result_and_says_so(limit, cure):
 def test_a_jump_is_never_called_converged():
     solution = mfem.solve(load("jump"), tol=1e-2, memory_limit=2e-3)
     assert not solution.converged and "not reached" in solution.warnings[-1]
+
+
+def test_a_value_that_is_infinite_is_never_called_converged():
+    past_its_pole = load("huber").replace(running="(u^2 - x^2)/2", horizon=2, exact=None)
+    solution = mfem.solve(past_its_pole, tol=1e-2, memory_limit=2e-3)
+    assert not solution.converged and "may be infinite" in solution.warnings[0]
 
 
 def test_a_problem_with_no_feasible_state_says_so():
