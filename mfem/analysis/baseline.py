@@ -47,9 +47,9 @@ class Baseline:
         if dt is not None:
             check_positive("dt", dt)
         spacing = None if dx is None else per_axis("dx", dx, len(problem.states))
-        hamiltonian = problem.maximizing.hamiltonian
+        remark = problem.hamiltonian.note  # an unbounded one is an error before any work is done
         self.resources = Resources(_REFERENCE_SECONDS, MEMORY_LIMIT * GIB, client)
-        self.notes = [hamiltonian.note] if hamiltonian.note else []
+        self.notes: list[str] = []
         self._is_pinned = dx is not None
         self._pacing: Fit | None = None
         self._is_fitted = discretization is None and problem.discretization is None
@@ -62,6 +62,8 @@ class Baseline:
             self._pacing = fit if dt is None else None
             discretization = fit.discretization(stiffness or _usual_stiffness(problem))
         self.discretization = choose(problem, discretization, stiffness, dt, spacing)
+        if remark and self.discretization.stiffness != "trajectory":
+            self.notes.append(remark)
 
     @cached_property
     def reference(self) -> Reference:

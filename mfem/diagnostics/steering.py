@@ -12,8 +12,10 @@ from mfem.assembly.nodes import state_space
 from mfem.codegen import vectorized
 from mfem.diagnostics.reading import Indices, Reader
 from mfem.grid import Floats
-from mfem.model.sets import Ball, Box
+from mfem.model.sets import Ball, Box, sample
 from mfem.solution import Solution
+
+_SCANNED_CONTROLS = {1: 257, 2: 1100}  # by the number of controls
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ class Steering:
                 other = int(np.floor(step) + np.ceil(step)) - round(step)
                 turn = self.reader.gradients(self.coefficients[other], seen)[0] - gradient
                 gradient = gradient + abs(step - round(step)) * turn
-            control = problem.hamiltonian.control(seen, np.nan_to_num(gradient))
+            control = self._control(seen, np.nan_to_num(gradient))
             middle = self.domain.project(x + h / 2 * self.rates(x, control)[:, :-1])
             rates = self.rates(middle, control) * moving[:, None]
             velocity, share = rates[:, :-1], np.ones(len(x))
@@ -86,6 +88,22 @@ class Steering:
             x, running = kept, running + h * share * rates[:, -1]
         rewards = running + problem.terminal_values(x)
         return Runs(*[*map(np.array, zip(*log, strict=True)), rewards])
+
+    def _control(self, x: Floats, gradient: Floats) -> Floats:
+        """The best control. Without a formula, a scan is accurate enough, and far quicker."""
+        hamiltonian, allowed = self.problem.hamiltonian, self.problem.control_set
+        if (
+            hamiltonian.maximizer is not None
+            or allowed is None
+            or not allowed.bounding_box.is_bounded
+            or allowed.dimension not in _SCANNED_CONTROLS
+        ):
+            return hamiltonian.control(x, gradient)
+        controls = sample(allowed, _SCANNED_CONTROLS[allowed.dimension])
+        rates = self.rates(np.repeat(x, len(controls), axis=0), np.tile(controls, (len(x), 1)))
+        rates = rates.reshape(len(x), len(controls), -1)
+        gains = rates[..., -1] + (rates[..., :-1] * gradient[:, None]).sum(axis=-1)
+        return controls[np.fmax(gains, -np.inf).argmax(axis=1)]
 
     def inside(self, x: Floats, margin: Floats) -> Floats:
         """The points, wrapped and kept off the boundary, where all the outer elements tie."""

@@ -66,6 +66,8 @@ def variations():
     blunt = error("distance-1d", tests=quadratics(1.5, 2))
     yield row("`distance-1d`, `argmax`, quadratic tests", blunt)
     yield row("`lq-1d`, `argmax`, horizon 1", error(mfem.load_problem("lq-1d").replace(horizon=1)))
+    sharper = error("lq-1d", stiffness="trajectory", elements=quadratics(6, 2))
+    yield row("`lq-1d`, `trajectory`, hessian 2 and dx = 0.01 for the elements", sharper)
     rotation = mfem.load_problem("rotation")
     x = Raster.of(mfem.Ball([0, 0], 0.95)).points
     inner = np.abs(mfem.solve(rotation)(x) - rotation.exact_values(x)).max()
