@@ -53,7 +53,7 @@ def run_all(
     client, resources = resources.client, replace(resources, client=None)
     calls = [(problem, *job, resources) for job in jobs]
     if client is None:
-        runs = [_run(*call) for call in progress(calls, "runs")]
+        runs = [_run(*call) for call in progress(calls, "runs (compiling on first use)")]
     else:
         futures = [client.submit(_run_packed, _Packed(call), pure=False) for call in calls]
         runs = [future.result() for future in progress(futures, "runs")]

@@ -72,15 +72,16 @@ def run_report(run: "Run", horizon: float) -> dict[str, Any]:
 def _print_report(report: dict[str, Any]) -> None:
     click.echo("{problem}: errors in the region, against {reference}\n".format_map(report))
     rows = [["method", "stiffness", "error", "mean", "seconds", "elements", "tests", "steps"]]
-    remarks = list(report["notes"])
+    subjects: dict[str, list[str]] = {}  # the runs that share each remark
     for run in report["runs"]:
         errors = [cell(run[key], ".2e") for key in ("error", "mean_error")]
         sizes = [cell(run[key], ",") for key in ("elements", "tests", "steps")]
         rows.append([run["method"], run["stiffness"], *errors, cell(run["seconds"], ".3f"), *sizes])
         if remark := run["refusal"] or run["error_caveat"]:
-            remarks.append(f"{run['method']}, {run['stiffness']} stiffness: {remark}")
+            subjects.setdefault(remark, []).append("{method} with {stiffness}".format_map(run))
     print_table(rows)
-    print_notes(remarks)
+    remarks = (f"{', '.join(runs)}: {remark}" for remark, runs in subjects.items())
+    print_notes([*report["notes"], *remarks])
 
 
 def cell(number: float | None, form: str) -> str:

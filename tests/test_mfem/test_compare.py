@@ -88,6 +88,11 @@ def test_a_method_that_cannot_run_says_why_and_the_others_go_on():
     assert len(plot_comparison(result).axes[1].lines) == 1
 
 
+def test_the_table_gives_a_shared_refusal_once():
+    (note,) = run("compare distance-1d --stiffness exact --dt 0.1").stdout.split("note: ")[1:]
+    assert note.startswith("mfem with exact, limit with exact, fleming-mceneaney with exact: ")
+
+
 def test_it_is_an_error_if_no_method_can_run():
     with pytest.raises(mfem.InputError, match="needs about"):
         mfem.compare("distance-1d", dx=1e-3, dt=1e-6)
