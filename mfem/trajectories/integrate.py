@@ -11,6 +11,7 @@ from semirings.jit import kernel, subroutine
 
 CHECKS = 4
 """How many times a Runge-Kutta step is checked against the state space."""
+_FIRST = np.intp(0)  # for a plain 0, numba would compile the callee once more
 
 
 class Timing(NamedTuple):
@@ -79,7 +80,7 @@ def integrate(plant: Plant, timing: Timing, batch: Batch, count: int) -> None:
                         stage[row, lane] = state[row, lane] + lead * h * slopes[k - 1, row, lane]
             call_formulas(plant.rates, count, stage if k > 0 else state, control, slopes[k])
         if plant.boundary == FREE:
-            _interpolate(batch, h, 1.0, state, 0, count)
+            _interpolate(batch, h, 1.0, state, _FIRST, count)
         else:
             _advance_within(plant, batch, h, step, count)
 
@@ -112,8 +113,8 @@ def _advance_within(plant: Plant, batch: Batch, h: float, step: int, count: int)
     state, stage, depth = batch.state, batch.stage, batch.depth
     margin, elapsed = batch.margin, batch.elapsed
     for check in range(1, CHECKS + 1):
-        _interpolate(batch, h, check / CHECKS, stage, 0, count)
-        _measure_depth(plant.states, stage, depth, 0, count)
+        _interpolate(batch, h, check / CHECKS, stage, _FIRST, count)
+        _measure_depth(plant.states, stage, depth, _FIRST, count)
         if plant.boundary != EXIT:
             for lane in range(count):
                 margin[0, lane] = min(margin[0, lane], depth[0, lane])

@@ -126,5 +126,6 @@ def extend(children):
 @given(st.recursive(st.sampled_from([x, y, 2 * x, sympy.S.One]), extend, max_leaves=6))
 def test_inequalities_agree_with_a_grid_of_values(expression):
     grid = np.meshgrid(*[np.arange(-12, 12, 1 / 8)] * 2)
-    values = sympy.lambdify([x, y], expression)(*grid)
+    greatest = {"Max": lambda *terms: np.max(np.broadcast_arrays(*terms), axis=0)}
+    values = sympy.lambdify([x, y], expression, [greatest])(*grid)
     assert is_never_positive(expression) == (np.max(values) <= 0)
