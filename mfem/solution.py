@@ -1,7 +1,7 @@
 """A solved problem: its value function, its controls and its trajectories."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -103,6 +103,12 @@ class Solution:
         from mfem.files.solution_file import write_solution
 
         write_solution(self, path)
+
+    def _annotated(self, **changes: Any) -> "Solution":
+        """The same function with another estimate or warnings. Its tables are kept."""
+        other = replace(self, **changes)
+        vars(other)["_feedback"] = self._feedback
+        return other
 
     @cached_property
     def _feedback(self) -> "Feedback":

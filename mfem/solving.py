@@ -67,6 +67,7 @@ def solve(
     for name, number in numbers.items():
         if number is not None:
             check_positive(name, number)
+    tol = None if tol is None else float(tol)
     _ = problem.maximizing.hamiltonian  # an unbounded one is an error, whichever scheme runs
     spacing = None if dx is None else per_axis("dx", dx, len(problem.states))
 

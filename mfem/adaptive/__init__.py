@@ -36,7 +36,7 @@ def solve_to_tolerance(
     if method != "fleming-mceneaney" and stiffness in (None, "trajectory"):
         outcome = refine(problem, tol, planner, resources)
         cure = cure_for(outcome.obstacle, resources, pinned=planner.is_pinned)
-        solution = replace(reported(outcome.level, outcome.tol, cure), method=method)
+        solution = reported(outcome.level, outcome.tol, cure)._annotated(method=method)
         solution.statistics["levels"] = outcome.levels
     else:
         tol = tol or _reference(problem, None, resources).tol

@@ -18,7 +18,8 @@ SAFETY = 1.4
 """Covers the points between the probes, and what the simulated trajectories leave to be gained."""
 EDGE_BAND = 0.02
 """The estimate leaves out states this near an infeasible one, as a share of the region's width."""
-_FEW_PROBES = 150
+_PROBES = {1: (150, 500), 2: (150, 500), 3: (88, 800)}  # by the states: quick, and thorough
+_PROBES_IN_MANY_STATES = (88, 400)
 _LAYERS = 5
 
 
@@ -53,7 +54,8 @@ class Level:
         self.nodes = self._feedback.elements.nodes
         region, steps = solution.problem.region, len(node_values) + 1
         self._band = EDGE_BAND * (region.bounding_box.high - region.bounding_box.low)
-        self.probes = _FEW_PROBES if not thorough else 800 if region.dimension < 4 else 500
+        few, many = _PROBES.get(region.dimension, _PROBES_IN_MANY_STATES)
+        self.probes = many if thorough else few
         self.audit = audit(self._feedback, *even_probes(region, self.probes, steps))
         self._inner = ~self._on_edge(self.audit)
 

@@ -8,6 +8,7 @@ import numpy as np
 from mfem.adaptive.audit import present
 from mfem.adaptive.layout import Layout, allowed, fitting_hessian, widened, widths
 from mfem.adaptive.level import SAFETY, Level
+from mfem.assembly.trajectory.factored import factors
 from mfem.discretization import ControlSearch
 from mfem.grid import Floats
 from mfem.model.problem import Problem
@@ -50,6 +51,8 @@ class Planner:
         if spacing is None:
             spacing = layout.spacing / self._in_space(layout, level, aim, steps, noise) ** boldness
         box = self._box(layout, level, spacing, steps)
+        if self.spacing is None:
+            spacing = spacing / self._free_refinement(box, spacing, steps) ** boldness
         return replace(layout, steps=steps, search=search).fitted(
             self.problem, level, box, spacing, noise
         )
@@ -98,6 +101,12 @@ class Planner:
         ratio = np.clip((expected / goal) ** (0.9 if kinked else 0.5), least, most)
         shares = ripples + 2 * terrain.axis_bulges.clip(None, 3 * ripples.max())
         return (ratio * np.sqrt(shares / shares.mean()).clip(0.5, 2)).clip(0.8, None)
+
+    def _free_refinement(self, box: Box, spacing: Floats, steps: int) -> float:
+        """A solve that costs less than its audit may as well be finer, which can save a level."""
+        searches = math.prod(widths(box) / spacing + 1) * max(1, steps - 1)
+        affordable = _CHEAP_NODES * (10 if factors(self.problem) else 2)
+        return float(np.clip((affordable / searches) ** (1 / box.dimension), 1, 2))
 
     def _box(self, layout: Layout, level: Level, spacing: Floats, steps: int) -> Box:
         """What the nodes cover: more where trajectories crowd, and less once that saves work."""

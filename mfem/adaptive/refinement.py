@@ -55,9 +55,11 @@ def refine(problem: Problem, tol: float | None, planner: Planner, resources: Res
             assert best is not None
             return replace(best, levels=number, obstacle="time")
         seconds = time.perf_counter() - began
-        level = Level(*solved, known, thorough=seconds > 1 and number > 1)
+        # A quick audit first pays only if the solve was cheap and is likely to fall short.
+        thorough = best is not None and (seconds > 1 or _is_promising(layout, best))
+        level = Level(*solved, known, thorough=thorough)
         aim = tol or _default_tolerance(level, scales.relief)
-        if number > 1 and seconds <= 1 and _reached(level, aim):
+        if number > 1 and not thorough and _reached(level, aim):
             level = Level(*solved, known, thorough=True)
         del solved
         _LOG.debug("level %d: %s; %s; %.2f s", number, layout, level.errors, seconds)
@@ -127,6 +129,12 @@ class _Budget:
             return math.prod(layout.counts) * transforms * (1 + later), cost * layout.steps
         at_a_node = (cost + transforms) * (1 + later) + reading * later
         return math.prod(layout.counts) * at_a_node, cost * layout.steps
+
+
+def _is_promising(layout: Layout, best: Outcome) -> bool:
+    """Whether an error of second order in the spacing would come near the tolerance."""
+    shrinkage = np.mean((layout.spacing / best.level.nodes.spacing) ** 2)
+    return best.level.errors.estimate * shrinkage < 1.5 * best.tol
 
 
 def _reached(level: Level, tol: float) -> bool:

@@ -1,7 +1,5 @@
 """Put an estimate on a solution, and say in words what limits it."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from mfem.adaptive.level import EDGE_BAND, Errors, Level
@@ -44,7 +42,7 @@ def reported(level: Level, tol: float | None, cure: str) -> Solution:
             f"error reaches {errors.edge:.2g}, which the estimate leaves out: the value is steep "
             "there. A smaller tol narrows that band"
         )
-    return replace(level.solution, tol=tol, error_estimate=estimate, warnings=warnings)
+    return level.solution._annotated(tol=tol, error_estimate=estimate, warnings=warnings)
 
 
 def missed(tol: float, estimate: float) -> str:

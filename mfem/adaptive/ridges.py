@@ -67,8 +67,12 @@ class Surroundings:
         highest = np.argpartition(window, -count, axis=None)[-count:]
         highest = highest[np.argsort(-window.flat[highest], kind="stable")]
         ridges = first + np.column_stack(np.unravel_index(highest, window.shape))
-        points = self._points(ridges)
-        return ridges[self._surrounded(points) & self._well_inside(points)][:_RIDGES]
+        for candidates in (ridges[: 4 * _RIDGES], ridges):  # the first few are usually enough
+            points = self._points(candidates)
+            found = candidates[self._surrounded(points) & self._well_inside(points)]
+            if len(found) >= _RIDGES:
+                break
+        return found[:_RIDGES]
 
     def _surrounded(self, points: Floats) -> NDArray[np.bool_]:
         """Which points have a visited state nearby in every quadrant, in up to three axes."""

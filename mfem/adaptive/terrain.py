@@ -34,8 +34,9 @@ class Terrain:
         everywhere = [random.integers(0, nodes.shape, (200, n)) for _ in layers]
         self.points, self.slopes = _stacked(nodes, layers, [layer.sample for layer in layers])
         self.far_points, self.far_slopes = _stacked(nodes, layers, everywhere)
-        nothing = np.zeros((len(_REACHES), len(_directions(n)), 1))
-        bulges = np.dstack([nothing, *(_bulges(each.values, each.sample) for each in layers)])
+        self._reaches = _REACHES[: max(1, np.sum(3 * _REACHES <= max(nodes.shape)))]
+        nothing = np.zeros((len(self._reaches), len(_directions(n)), 1))
+        bulges = np.dstack([nothing, *(_bulges(each, self._reaches) for each in layers)])
         self._highest = bulges.max(axis=2)
         self._typical = np.quantile(bulges, 0.9, axis=2)
         self.convexity = 2 * np.quantile(-bulges[0, :n], 0.8, axis=1).clip(0) / nodes.spacing**2
@@ -49,7 +50,7 @@ class Terrain:
     def hessian(self, allowance: float, *, everywhere: bool) -> Floats:
         """The least Hessian that follows every bulge, or most, to within `allowance`."""
         bulges = self._highest if everywhere else self._typical
-        needs = (2 * HEADROOM * (bulges - allowance) / _REACHES[:, None] ** 2).max(axis=0)
+        needs = (2 * HEADROOM * (bulges - allowance) / self._reaches[:, None] ** 2).max(axis=0)
         per_cell = np.zeros(len(self._spacing))
         for axes, need in zip(_directions(len(per_cell)) != 0, needs, strict=True):
             per_cell[axes] += max(0.0, need - per_cell[axes].sum()) / axes.sum()
@@ -99,13 +100,13 @@ def _stacked(nodes: Grid, layers: list[Layer], samples: list[Indices]) -> tuple[
     return np.vstack(points), np.vstack(slopes)
 
 
-def _bulges(values: Floats, sample: Indices) -> Floats:
+def _bulges(layer: Layer, reaches: Indices) -> Floats:
     """For each reach, direction and node, the value less the mean of its two neighbors, or 0."""
-    shape, flat = np.array(values.shape), values.ravel()
+    shape, flat, sample = np.array(layer.values.shape), layer.values.ravel(), layer.sample
     strides = np.append(np.cumprod(shape[:0:-1])[::-1], 1)
-    directions = _directions(values.ndim)
-    bulges = np.zeros((len(_REACHES), len(directions), len(sample)))
-    for found, reach in zip(bulges, _REACHES, strict=True):
+    directions = _directions(len(shape))
+    bulges = np.zeros((len(reaches), len(directions), len(sample)))
+    for found, reach in zip(bulges, reaches, strict=True):
         fits = 3 * reach <= shape
         inward = (sample.clip(reach, shape - 1 - reach) - sample) * strides * fits
         usable = ~(directions != 0)[:, ~fits].any(axis=1)

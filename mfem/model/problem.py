@@ -188,7 +188,7 @@ class Problem:
         negated = {"running": -self.running, "terminal": -self.terminal}
         negated["exact"] = None if exact is None else -exact
         written = self._symbols.written({**negated, "hamiltonian": given})
-        cached = ("hamiltonian", "maximizing")
+        cached = ("hamiltonian", "maximizing", "_text")
         vars(mirror).update({key: value for key, value in vars(self).items() if key not in cached})
         vars(mirror).update(negated, sense="max", _given_hamiltonian=given)
         vars(mirror).update(_source={**self._source, **written, "sense": "max"})
@@ -214,6 +214,10 @@ class Problem:
 
     def to_toml(self) -> str:
         """Write the problem as a file that `from_toml` reads back."""
+        return self._text
+
+    @cached_property
+    def _text(self) -> str:
         return toml_text({key: self._source[key] for key in KEYS if key in self._source})
 
     @classmethod

@@ -1,5 +1,7 @@
 """The compiled search for the best control: try every sample, then climb from the best one."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -38,36 +40,31 @@ class Found(NamedTuple):
     knots: Floats
 
 
-def climb(
-    first: int,
-    last: int,
-    plant: Plant,
-    timing: Timing,
-    plan: Plan,
-    payoff: Payoff,
-    starts: Floats,
-    seeds: Floats,
-    found: Found,
-) -> None:
-    """Search from `starts[first:last]`. `seeds` is empty, or has one more sample for each start."""
+def climber(
+    plant: Plant, timing: Timing, plan: Plan, starts: Floats, seeds: Floats
+) -> Callable[[int, int, Payoff, Found], None]:
+    """A search from `starts[first:last]`, with work arrays for one thread.
+
+    `seeds` is empty, or has one more sample for each start.
+    """
     best = new_climber(*plan.samples.shape)
     batch = new_batch(starts.shape[1], plan.samples.shape[2], timing.pieces)
-    _climb(first, last, plant, timing, plan, payoff, starts, seeds, found, batch, best)
+    return partial(_climb, plant, timing, plan, starts, seeds, batch, best)
 
 
 @kernel(_nrt=False)
 def _climb(
-    first: int,
-    last: int,
     plant: Plant,
     timing: Timing,
     plan: Plan,
-    payoff: Payoff,
     starts: Floats,
     seeds: Floats,
-    found: Found,
     batch: Batch,
     best: Climber,
+    first: int,
+    last: int,
+    payoff: Payoff,
+    found: Found,
 ) -> None:
     n, (samples, width, m) = starts.shape[1], plan.samples.shape
     rounds, lines = plan.directions.shape[:2]
@@ -99,7 +96,7 @@ def _climb(
                 else:
                     _load(seeds, offset, True, batch.knots, count)
                 integrate(plant, timing, batch, count)
-                collect(plant, payoff, batch, best.cells, score, count)
+                collect(plant, payoff, batch, best.cells, best.score, score, count)
                 _keep_better(plan, score, batch.knots, best, 0 <= move < moves, count)
                 if attempt == 0 and trial < samples:
                     for lane in range(count):
@@ -141,22 +138,23 @@ def _keep_better(
     plan: Plan, score: Floats, knots: Floats, best: Climber, moving: bool, count: int
 ) -> None:
     """Keep the controls that beat the best so far: first by being feasible, then by value."""
-    record, walk, kept = best.score, best.walk, best.knots
-    for lane in range(count):
-        if plan.for_margin:
-            score[0, lane] = score[1, lane]
-        if score[1, lane] >= -SLACK and record[1, lane] >= -SLACK:
-            better = score[0, lane] > record[0, lane]
-        else:
-            better = score[1, lane] > record[1, lane]
-        if better and (walk[ALONG, lane] != 0 or not moving):
-            record[0, lane], record[1, lane] = score[0, lane], score[1, lane]
-            # A stride that gained even after its repair may as well be longer.
-            length = abs(walk[ALONG, lane]) * (2.4 if walk[LIFT, lane] != 0 else 1.0)
-            walk[LONGEST, lane] = max(walk[LONGEST, lane], length)
-            for knot in range(len(kept)):
-                for row in range(kept.shape[1]):
-                    kept[knot, row, lane] = knots[knot, row, lane]
+    record, walk, kept, winners, found = best.score, best.walk, best.knots, best.cells, 0
+    for lane in range(count):  # without branches, which would be mispredicted
+        value, margin = score[1 if plan.for_margin else 0, lane], score[1, lane]
+        feasible = (margin >= -SLACK) & (record[1, lane] >= -SLACK)
+        better = (value > record[0, lane]) if feasible else (margin > record[1, lane])
+        score[0, lane], winners[np.uintp(found)] = value, lane
+        found += better & ((walk[ALONG, lane] != 0) | (not moving))
+    for k in range(found):
+        winner = np.uintp(winners[k])
+        record[0, winner], record[1, winner] = score[0, winner], score[1, winner]
+        # A stride that gained even after its repair may as well be longer.
+        length = abs(walk[ALONG, winner]) * (2.4 if walk[LIFT, winner] != 0 else 1.0)
+        walk[LONGEST, winner] = max(walk[LONGEST, winner], length)
+    for knot in range(len(kept)):
+        for row in range(kept.shape[1]):
+            for k in range(found):
+                kept[knot, row, np.uintp(winners[k])] = knots[knot, row, np.uintp(winners[k])]
 
 
 @subroutine

@@ -2,12 +2,14 @@
 
 import itertools
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
+import sympy as sp
 
 from mfem.discretization import ControlSearch
 from mfem.errors import InputError
-from mfem.grid import Floats, Grid
+from mfem.grid import Floats
 from mfem.model.problem import Problem
 from mfem.model.sets import Ball, Box, FiniteSet
 from mfem.sampling import cube_to_ball
@@ -23,9 +25,10 @@ def default_samples(problem: Problem) -> int:
 
 def finer(problem: Problem, search: ControlSearch) -> ControlSearch:
     """A search that goes on from this one's result, over twice as many pieces and other samples."""
-    samples = min(search.samples + 5, 4096) if len(problem.controls) < 3 else 2
+    m = len(problem.controls)
+    samples = min({1: search.samples + 5, 2: search.samples + 1}.get(m, 2), 4096)
     pieces = 2 * search.pieces if search.pieces <= 32 else search.pieces
-    rounds = min(search.rounds + 2, 64)
+    rounds = min(search.rounds + 2, 64) if m < 4 else max(search.rounds, 4)
     return replace(search, samples=samples, pieces=pieces, rounds=rounds, climbs=1)
 
 
@@ -74,7 +77,9 @@ def control_values(problem: Problem, search: ControlSearch) -> Floats:
                 f"{search.samples} samples of each of {m} controls are more than {MOST_SAMPLES} "
                 "trajectories from each state: lower search.samples, or use fewer controls"
             )
-        cube = Grid.spanning(Box([[-1, 1]] * m), search.samples).points
+        cube = np.linspace(-1, 1, search.samples)[np.indices([search.samples] * m).reshape(m, -1).T]
+        if m == 4 and search.samples % 4 == 1:
+            cube = cube[::2]  # in four dimensions, a checkerboard leaves no wider holes than a grid
         if isinstance(allowed, Ball):
             cube = cube_to_ball(cube)
         box = sampled_box(problem, search)
@@ -89,13 +94,20 @@ def samples(problem: Problem, search: ControlSearch) -> Floats:
     if isinstance(problem.control_set, FiniteSet) and search.pieces > 1:
         sequences = np.vstack([sequences, _switching(len(values), search.pieces)])
     knots = values[np.repeat(sequences, 2, axis=1)]
-    if search.climbs > 1 and len(problem.controls) == 2 and _is_continuous(problem):
+    if search.climbs > 1 and _is_continuous(problem) and _steers_like_a_car(problem):
         return np.vstack([knots, _ramps(problem, search)])
     return knots
 
 
 def _is_continuous(problem: Problem) -> bool:
     return bool(problem.controls) and not isinstance(problem.control_set, FiniteSet)
+
+
+def _steers_like_a_car(problem: Problem) -> bool:
+    """Whether there are two controls, and what one of them does depends on the state."""
+    terms = (term for formula in problem.dynamics for term in sp.Add.make_args(formula))
+    is_mixed = any(term.has(*problem.states) and term.has(*problem.controls) for term in terms)
+    return is_mixed and len(problem.controls) == 2
 
 
 def _ramps(problem: Problem, search: ControlSearch) -> Floats:
@@ -130,23 +142,25 @@ def directions(problem: Problem, search: ControlSearch) -> Floats:
     Polynomials in time suit smooth controls and single knots suit saturated ones. A basis that
     is turned at random lets the search slide along an oblique constraint or ridge.
     """
-    m, knots = len(problem.controls), 2 * search.pieces
     if not _is_continuous(problem):
-        return np.zeros((0, 0, knots, m))
+        return np.zeros((0, 0, 2 * search.pieces, len(problem.controls)))
+    bases = _bases(len(problem.controls), search.pieces, search.rounds)
+    return bases * spacing(problem, search) / 2
+
+
+@lru_cache(maxsize=32)
+def _bases(m: int, pieces: int, rounds: int) -> Floats:
+    knots, size = 2 * pieces, 2 * pieces * m
     times = (np.arange(knots) + 1) // 2 + 0.1 * (-1) ** np.arange(knots)
-    smooth = np.linalg.qr(
-        np.polynomial.chebyshev.chebvander(2 * times / search.pieces - 1, knots - 1)
-    )[0].T
-    smooth *= np.sqrt(knots)
-    random = np.random.default_rng(0)
-    size = knots * m
-    bases = []
-    for turn in range(search.rounds):
+    polynomials = np.polynomial.chebyshev.chebvander(2 * times / pieces - 1, knots - 1)
+    smooth = np.linalg.qr(polynomials)[0].T * np.sqrt(knots)
+    random, bases = np.random.default_rng(0), []
+    for turn in range(rounds):
         if turn % 4 == 3:
             bases.append(np.linalg.qr(random.normal(size=(size, size)))[0] * np.sqrt(knots))
         else:
             bases.append(np.kron(2 * np.eye(knots) if turn % 4 == 1 else smooth, np.eye(m)))
-    return np.reshape(bases, (search.rounds, size, knots, m)) * spacing(problem, search) / 2
+    return np.reshape(bases, (rounds, size, knots, m))
 
 
 def spacing(problem: Problem, search: ControlSearch) -> Floats:

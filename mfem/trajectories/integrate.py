@@ -79,10 +79,15 @@ def integrate(plant: Plant, timing: Timing, batch: Batch, count: int) -> None:
                     for lane in range(count):
                         stage[row, lane] = state[row, lane] + lead * h * slopes[k - 1, row, lane]
             call_formulas(plant.rates, count, stage if k > 0 else state, control, slopes[k])
-        if plant.boundary == FREE:
-            _interpolate(batch, h, 1.0, state, _FIRST, count)
-        else:
+        if plant.boundary != FREE:
             _advance_within(plant, batch, h, step, count)
+            continue
+        for row in range(rows):
+            for lane in range(count):
+                ends = slopes[0, row, lane] + slopes[3, row, lane]
+                state[row, lane] += (
+                    h / 6 * (ends + 2 * (slopes[1, row, lane] + slopes[2, row, lane]))
+                )
 
     for row in range(rows - 1):
         period, origin = plant.period[row], plant.period_start[row]

@@ -60,6 +60,8 @@ def next_move(
     line, walk, (rounds, lines) = best.line, best.walk, directions.shape[:2]
     turn, index = divmod(move // PHASES, lines)
     direction, phase = directions[turn % rounds, index], move % PHASES
+    if (turn >= rounds or phase >= 3) and not _is_blocked(best, phase >= 3, count):
+        return False
     if phase == 0:
         if index == 0:
             _begin_round(best, turn, count)
@@ -81,6 +83,16 @@ def next_move(
     if needed:
         _displace(shape, direction, batch, best, count)
     return needed
+
+
+@subroutine
+def _is_blocked(best: Climber, on_this_line: bool, count: int) -> bool:
+    """Whether any lane has met a constraint. Most batches never do, and skip the sliding."""
+    line, walk, blocked = best.line, best.walk, False
+    for lane in range(count):
+        crossed = (line[1, 1, lane] < -SLACK) | (line[2, 1, lane] < -SLACK)
+        blocked |= crossed if on_this_line else walk[BLOCKED, lane] != 0
+    return blocked
 
 
 @subroutine
@@ -186,11 +198,12 @@ def _displace(shape: Shape, direction: Floats, batch: Batch, best: Climber, coun
                 knots[knot, row, lane] = u
                 norm[0, lane] += (u - center) ** 2
         if shape.radius > 0:
+            for lane in range(count):
+                norm[0, lane] = shape.radius / math.sqrt(norm[0, lane])
             for row in range(len(shape.low)):
                 center = shape.center[row]
                 for lane in range(count):
-                    shrink = shape.radius / math.sqrt(norm[0, lane])
-                    u = knots[knot, row, lane]
+                    u, shrink = knots[knot, row, lane], norm[0, lane]
                     knots[knot, row, lane] = center + (u - center) * shrink if shrink < 1 else u
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mfem.grid import Floats, Grid
+from mfem.grid import Floats, Grid, as_array
 from mfem.spaces import QuadraticSpace
 from mfem.trajectories.integrate import Batch
 from mfem.trajectories.plant import LANES, SLACK, Plant, call_formulas, packed
@@ -59,6 +59,15 @@ def element_payoff(
     return _on_grid(ELEMENTS, nodes, table, scale, margins)
 
 
+def single_element_payoffs(nodes: Grid, elements: QuadraticSpace) -> list[Payoff]:
+    """Each element on its own."""
+    zeros, first = np.zeros(len(elements)), np.zeros(len(nodes), np.intp)
+    payoff = element_payoff(nodes, elements, np.ones(1), zeros, first)
+    tables = np.tile(payoff.table, (len(elements), 1, 1))
+    tables[..., 2:] = as_array(elements.centers)[:, None] * payoff.scale
+    return [payoff._replace(table=table) for table in tables]
+
+
 @kernel
 def _tabulate(
     first: int,
@@ -94,9 +103,18 @@ def _on_grid(kind: int, grid: Grid, table: Floats, scale: Floats, margins: Float
 
 @subroutine
 def collect(
-    plant: Plant, payoff: Payoff, batch: Batch, cells: NDArray[np.intp], out: Floats, count: int
+    plant: Plant,
+    payoff: Payoff,
+    batch: Batch,
+    cells: NDArray[np.intp],
+    record: Floats,
+    out: Floats,
+    count: int,
 ) -> None:
-    """Fill `out[0]` with each trajectory's reward and payoff, and `out[1]` with its margin."""
+    """Fill `out[0]` with each trajectory's reward and payoff, and `out[1]` with its margin.
+
+    `record` has the best such scores so far. A value below them may be overstated.
+    """
     state, final, elapsed = batch.state, batch.depth, batch.elapsed
     ended = payoff.kind == TERMINAL
     if not ended:
@@ -107,8 +125,7 @@ def collect(
             for lane in range(count):
                 out[1, lane] = 1.0
         if payoff.kind == ELEMENTS:
-            _envelope(payoff, state, cells, batch.stage, out[0], count)
-            _extrapolate(payoff, batch, cells, out[0], count)
+            _extended(payoff, batch, cells, record, out[0], count)
         else:
             _multilinear(payoff, payoff.table, cells, batch.stage, out[0], count)
         for lane in range(count):
@@ -173,45 +190,56 @@ def _envelope(
 
 
 @subroutine
-def _extrapolate(
-    payoff: Payoff, batch: Batch, cells: NDArray[np.intp], out: Floats, count: int
+def _extended(
+    payoff: Payoff, batch: Batch, cells: NDArray[np.intp], record: Floats, out: Floats, count: int
 ) -> None:
-    """Beyond the grid, continue a line through the nearest point and one further in.
+    """The envelope, and beyond the grid a line through the nearest point and one further in.
 
     The elements' own fall would dig a pit there, which the next projection would spread inward.
-    The lower of two such lines is taken, since one that starts in a pit rises to a spike. So does
-    one from between sharp elements, and there the line may only fall.
+    A line that starts in a pit rises to a spike, so one that would beat the `record` is checked
+    against a second. So does one from between sharp elements, and there the line may only fall.
     """
     state, offsets, n = batch.state, batch.stage, len(payoff.shape)
     points, lanes = batch.slopes[0], cells[LANES:]
-    nearest_value, inner_value, inward = batch.slopes[1, 0], batch.slopes[2, 0], batch.slopes[3, 0]
-    outside = 0
+    nearest_value, inner_value, beyond = batch.slopes[1, 0], batch.slopes[2, 0], batch.slopes[3, 0]
     for lane in range(count):
-        beyond = 0.0  # in widths of the grid
-        for axis in range(n):
-            beyond = max(beyond, (abs(offsets[axis, lane] - 0.5) - 0.51) / payoff.shape[axis])
-        if beyond > 0 and batch.margin[0, lane] >= -SLACK and batch.elapsed[0, lane] == np.inf:
-            lanes[outside], inward[outside] = lane, min(0.5, _DEEPEST / beyond)
-            outside += 1
-    for mirrored in range(3 if outside else 0):
+        lanes[lane], beyond[lane] = lane, 0.0  # in widths of the grid
+    for axis in range(n):
+        for lane in range(count):
+            gap = (abs(offsets[axis, lane] - 0.5) - 0.51) / payoff.shape[axis]
+            beyond[lane] = max(beyond[lane], gap)
+    for lane in range(count):
+        if batch.margin[0, lane] < -SLACK or batch.elapsed[0, lane] < np.inf:
+            beyond[lane] = 0.0
+
+    for reach in range(3):
         for axis in range(n):
             low = payoff.low[axis]
             high = low + (payoff.shape[axis] - 1) * payoff.spacing[axis]
-            for k in range(outside):
-                x = state[axis, lanes[k]]
-                nearest = min(max(x, low), high)
-                points[axis, k] = nearest + mirrored * inward[k] * (nearest - x)
-        _locate(payoff, points, cells, offsets, outside)
-        _envelope(
-            payoff, points, cells, offsets, inner_value if mirrored else nearest_value, outside
-        )
-        for k in range(outside):
-            rise = (
-                (nearest_value[k] - inner_value[k]) / (mirrored * inward[k]) if mirrored else np.inf
-            )
-            if payoff.table[cells[k], 1] > _SHARP:
-                rise = min(rise, 0.0)
-            out[lanes[k]] = min(out[lanes[k]] if mirrored else np.inf, nearest_value[k] + rise)
+            for k in range(count):
+                x, outside = state[axis, np.uintp(lanes[k])], beyond[np.uintp(lanes[k])]
+                nearest = min(max(x, low), high) if outside > 0 else x
+                inward = reach * min(0.5, _DEEPEST / outside) if reach else 0.0
+                points[axis, k] = nearest + inward * (nearest - x)
+        if reach:
+            _locate(payoff, points, cells, offsets, count)
+        _envelope(payoff, points, cells, offsets, inner_value, count)
+        wanted = 0
+        for k in range(count):
+            lane = lanes[k]
+            if reach == 0:
+                out[lane] = nearest_value[lane] = inner_value[k]
+            else:
+                inward = reach * min(0.5, _DEEPEST / beyond[lane])
+                rise = (nearest_value[lane] - inner_value[k]) / inward
+                rise = min(rise, 0.0) if payoff.table[cells[k], 1] > _SHARP else rise
+                out[lane] = min(out[lane] if reach > 1 else np.inf, nearest_value[lane] + rise)
+            lanes[wanted] = lane
+            is_contender = reach == 0 or not out[lane] + state[-1, lane] < record[0, lane]
+            wanted += beyond[lane] > 0 and (is_contender or record[1, lane] < -SLACK)
+        if wanted == 0:
+            break
+        count = wanted
 
 
 @subroutine

@@ -1,6 +1,8 @@
 """The best trajectory over one time step, from each of many states."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from mfem.discretization import ControlSearch
 from mfem.grid import Floats
 from mfem.model.problem import Problem
 from mfem.trajectories import controls
-from mfem.trajectories.climb import Found, Plan, climb
+from mfem.trajectories.climb import Found, Plan, climber
 from mfem.trajectories.integrate import Timing
 from mfem.trajectories.legs import Legs, follow
 from mfem.trajectories.payoff import Payoff
@@ -28,6 +30,14 @@ class Choice:
     knots: Floats
 
 
+@lru_cache(maxsize=16)
+def plan_of(problem: Problem, search: ControlSearch) -> Plan:
+    directions = controls.directions(problem, search)
+    twice = search.climbs > 1 and len(directions) > 0
+    separation = 1.25 * controls.spacing(problem, search) if twice else np.zeros(0)
+    return Plan(controls.samples(problem, search), directions, separation, False)
+
+
 class Searcher:
     """Finds the control that makes the most of reward and payoff, for a problem of rewards.
 
@@ -37,10 +47,7 @@ class Searcher:
     def __init__(self, problem: Problem, search: ControlSearch, *, hold: bool = False) -> None:
         self.plant = compile_plant(problem)
         self.search, self._hold = search, hold
-        directions = controls.directions(problem, search)
-        twice = search.climbs > 1 and len(directions) > 0
-        separation = 1.25 * controls.spacing(problem, search) if twice else np.zeros(0)
-        self._plan = Plan(controls.samples(problem, search), directions, separation, False)
+        self._plan = plan_of(problem, search)
 
     @property
     def cost(self) -> int:
@@ -52,6 +59,19 @@ class Searcher:
     def values(self, starts: Floats, duration: float, payoff: Payoff) -> Floats:
         """(S^duration payoff)(start), and -inf where no feasible trajectory was found."""
         return self._run(self._plan, starts, duration, payoff, keep=False).values
+
+    def table(self, starts: Floats, duration: float, payoffs: Sequence[Payoff]) -> Floats:
+        """`values`, a row for each payoff. It is for few starts, so threads share the payoffs."""
+        starts, timing, none = packed(starts), self._timing(duration), self._plan.samples[:0]
+        scores = np.empty((len(payoffs), len(starts), 2))
+
+        def work(first: int, last: int) -> None:
+            search = climber(self.plant, timing, self._plan, starts, none)
+            for row in range(first, last):
+                search(0, len(starts), payoffs[row], Found(scores[row], none))
+
+        parallel_for(work, len(payoffs), grain=8)
+        return np.where(scores[..., 1] >= -SLACK, scores[..., 0], -np.inf)
 
     def margins(self, starts: Floats, duration: float, payoff: Payoff) -> Floats:
         """The greatest margin that a trajectory can keep: negative if none is feasible."""
@@ -73,6 +93,10 @@ class Searcher:
         """The trajectories of the given controls, integrated as the search does it."""
         return follow(self.plant, starts, duration, knots, self.search.substeps)
 
+    def _timing(self, duration: float) -> Timing:
+        search = self.search
+        return Timing(float(duration), int(search.pieces), int(search.substeps), self._hold)
+
     def _run(
         self,
         plan: Plan,
@@ -82,17 +106,16 @@ class Searcher:
         seeds: Floats | None = None,
         keep: bool = True,
     ) -> Choice:
-        pieces, substeps = int(self.search.pieces), int(self.search.substeps)
-        timing = Timing(float(duration), pieces, substeps, self._hold)
-        starts = packed(starts)
+        starts, timing = packed(starts), self._timing(duration)
         seeds = plan.samples[:0] if seeds is None else packed(seeds)
         total = len(starts)
         found = Found(np.empty((total, 2)), np.empty((total * keep, *plan.samples.shape[1:])))
 
         def work(first: int, last: int, done: int) -> None:
-            climb(done + first, done + last, self.plant, timing, plan, payoff, starts, seeds, found)
+            search = climber(self.plant, timing, plan, starts, seeds)
+            search(done + first, done + last, payoff, found)
 
-        cost = self.cost if len(plan.samples) else pieces * substeps
+        cost = self.cost if len(plan.samples) else timing.pieces * timing.substeps
         grain = LANES * max(1, 500 // cost)
         chunk = max(grain, _CHUNK_STEPS // cost)
         for done in range(0, total, chunk):

@@ -10,7 +10,7 @@ transcriptions that are good to about 1e-3.
 import numpy as np
 
 import mfem
-from mfem.trajectories import shooting
+from mfem.trajectories import search, shooting
 from tests.benchmarks.grid_peer import peer_solver
 from tests.benchmarks.harness import Row, at_least, compare
 from tests.problems import largest_gap, load, reference
@@ -35,12 +35,12 @@ def race(name, nodes, margin, target):
     theirs = largest_gap(peer(points), expected)
 
     def solve():
-        shooting.survey.cache_clear()  # the first look at the problem counts as choosing
-        shooting.rate.cache_clear()
+        for remembered in (shooting.survey, shooting.rate, search.plan_of):
+            remembered.cache_clear()  # the first look at the problem counts as choosing
         return mfem.solve(problem, tol=theirs)(points)
 
     ours = largest_gap(solve(), expected)
-    timing = compare(solve, lambda: peer(points), pairs=3, warm_up=False)
+    timing = compare(solve, lambda: peer(points), pairs=5, warm_up=False)
     what = f"`{name}`, {nodes} nodes an axis: speed over the peer"
     note = f"{timing}; error {ours:.1e} against {theirs:.1e}"
     speedup = timing.speedup if ours <= theirs else np.nan

@@ -13,7 +13,7 @@ from mfem.grid import Floats, Grid
 from mfem.model.problem import Problem
 from mfem.model.sets import Box
 from mfem.spaces import QuadraticSpace
-from mfem.trajectories.payoff import element_payoff, terminal_payoff
+from mfem.trajectories.payoff import single_element_payoffs, terminal_payoff
 from mfem.trajectories.plant import confined
 from mfem.trajectories.search import Searcher
 from operators import KernelOperator, KroneckerOperator
@@ -50,14 +50,10 @@ def factored_stiffness(
         searcher, ends = _axis_searcher(problem, part, search), Grid([starts[[0, -1]]])
         if not part.periodic:
             searcher.plant = confined(searcher.plant, Box(ends.axes))
-        payoffs = (
-            element_payoff(ends, space, np.ones(1), np.zeros(len(space)), np.full(2, element))
-            for element in range(len(space))
-        )
-        columns = [searcher.values(starts[:, None], dt, payoff) for payoff in payoffs]
+        columns = searcher.table(starts[:, None], dt, single_element_payoffs(ends, space))
         if not np.isfinite(columns).all():
             return None
-        blocks.append(KernelOperator(complete_max_plus, np.transpose(columns)))
+        blocks.append(KernelOperator(complete_max_plus, columns.T))
     return KroneckerOperator(*blocks)
 
 

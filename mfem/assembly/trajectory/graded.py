@@ -78,7 +78,8 @@ class GradedElements(LinearOperator):
         return np.max([block @ part for block, part in zip(self._blocks, parts, strict=True)], 0)
 
     def _residual(self, y: Floats) -> Floats:
-        return np.concatenate([block.residual(y) for block in self._blocks])
+        parts = [block.residual(y) for block in self._blocks]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def describe(self) -> str:
         first, grades = self._blocks[0].describe(), len(self._blocks)
