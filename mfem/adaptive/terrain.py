@@ -34,7 +34,7 @@ class Terrain:
         everywhere = [random.integers(0, nodes.shape, (200, n)) for _ in layers]
         self.points, self.slopes = _stacked(nodes, layers, [layer.sample for layer in layers])
         self.far_points, self.far_slopes = _stacked(nodes, layers, everywhere)
-        self._reaches = _REACHES[: max(1, np.sum(3 * _REACHES <= max(nodes.shape)))]
+        self._reaches = _REACHES[: max(1, np.sum(max(nodes.shape) >= 3 * _REACHES))]
         nothing = np.zeros((len(self._reaches), len(_directions(n)), 1))
         bulges = np.dstack([nothing, *(_bulges(each, self._reaches) for each in layers)])
         self._highest = bulges.max(axis=2)
