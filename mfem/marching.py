@@ -1,6 +1,5 @@
 """The time loop: run one method on one discretization."""
 
-import math
 import time
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mfem import assembly
+from mfem.clock import alarm
 from mfem.discretization import Discretization
 from mfem.errors import InputError
 from mfem.grid import Floats
@@ -40,21 +40,13 @@ class Resources:
         return DistributedOperator(operator, self.client)
 
 
-class OutOfTimeError(Exception):
-    """The time steps ran past their deadline."""
-
-
 def march(
     problem: Problem,
     discretization: Discretization,
     method: str,
     resources: Resources,
-    deadline: float = math.inf,
 ) -> tuple[Solution, list[Floats]]:
-    """The solution, and for the look-ahead scheme each step's values at the nodes.
-
-    `deadline` is a reading of `time.perf_counter`, after which no step is begun.
-    """
+    """The solution, and for the look-ahead scheme each step's values at the nodes."""
     rewards = problem.maximizing
     needed = memory_needed(rewards, discretization, method)
     if needed > resources.memory:
@@ -71,7 +63,7 @@ def march(
     else:
         scheme = SOLVERS[method](rewards, discretization, resources.place)
     assembled = time.perf_counter()
-    coefficients = _take_steps(scheme, discretization, resources.checkpoint, deadline)
+    coefficients = _take_steps(scheme, discretization, resources.checkpoint)
     statistics = {
         "elements": len(discretization.elements),
         "tests": len(discretization.tests),
@@ -97,18 +89,17 @@ def memory_needed(problem: Problem, discretization: Discretization, method: str)
 
 
 def _take_steps(
-    scheme: Scheme, discretization: Discretization, checkpoint: "Checkpoint | None", deadline: float
+    scheme: Scheme, discretization: Discretization, checkpoint: "Checkpoint | None"
 ) -> Floats:
     coefficients = np.empty((len(scheme.steps) + 1, len(scheme.initial)))
     coefficients[0] = scheme.initial
-    done = 0
+    done, check_time = 0, alarm()
     if checkpoint and (saved := checkpoint.restore(discretization)):
         done = len(saved[0]) - 1
         coefficients[: done + 1], scheme.node_values[:] = saved
     try:
         for step in progress(scheme.steps[done:], "time steps"):
-            if time.perf_counter() > deadline:
-                raise OutOfTimeError
+            check_time()
             coefficients[done + 1] = step(coefficients[done])
             done += 1
             if checkpoint and checkpoint.due:

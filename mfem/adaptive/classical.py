@@ -10,10 +10,11 @@ from mfem.adaptive.fitting import Fit
 from mfem.adaptive.planning import Planner
 from mfem.adaptive.refinement import Obstacle, Outcome
 from mfem.adaptive.report import cure_for, missed, reported
+from mfem.clock import OutOfTimeError, until
 from mfem.diagnostics import diagnosed, remarks
 from mfem.discretization import Discretization
 from mfem.errors import InputError
-from mfem.marching import OutOfTimeError, Resources, march, memory_needed
+from mfem.marching import Resources, march, memory_needed
 from mfem.sampling import spread
 from mfem.solution import Solution
 
@@ -65,9 +66,8 @@ def refine_classical(
             break
         began = time.perf_counter()
         try:
-            solution = march(
-                problem, discretization, method, resources, deadline if best else math.inf
-            )[0]
+            with until(deadline if best else math.inf):
+                solution = march(problem, discretization, method, resources)[0]
         except OutOfTimeError:
             obstacle = "time"
             break

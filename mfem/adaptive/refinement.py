@@ -12,8 +12,9 @@ from mfem.adaptive.layout import Layout
 from mfem.adaptive.level import Level
 from mfem.adaptive.planning import DISPUTED, Planner
 from mfem.assembly.trajectory.factored import factors
+from mfem.clock import OutOfTimeError, until
 from mfem.grid import Floats
-from mfem.marching import OutOfTimeError, Resources, march, memory_needed
+from mfem.marching import Resources, march, memory_needed
 from mfem.model.problem import Problem
 from mfem.trajectories.search import Searcher
 from mfem.trajectories.shooting import survey
@@ -49,8 +50,8 @@ def refine(problem: Problem, tol: float | None, planner: Planner, resources: Res
         began = time.perf_counter()
         discretization = layout.discretization(problem.horizon)
         try:
-            deadline = math.inf if number == compulsory else budget.last_call
-            solved = march(problem, discretization, "mfem", resources, deadline)
+            with until(math.inf if number == compulsory else budget.last_call):
+                solved = march(problem, discretization, "mfem", resources)
         except OutOfTimeError:
             assert best is not None
             return replace(best, levels=number, obstacle="time")

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from mfem.clock import alarm
 from mfem.discretization import ControlSearch
 from mfem.grid import Floats
 from mfem.model.problem import Problem
@@ -108,10 +109,11 @@ class Searcher:
     ) -> Choice:
         starts, timing = packed(starts), self._timing(duration)
         seeds = plan.samples[:0] if seeds is None else packed(seeds)
-        total = len(starts)
+        total, check_time = len(starts), alarm()
         found = Found(np.empty((total, 2)), np.empty((total * keep, *plan.samples.shape[1:])))
 
         def work(first: int, last: int, done: int) -> None:
+            check_time()
             search = climber(self.plant, timing, plan, starts, seeds)
             search(done + first, done + last, payoff, found)
 

@@ -16,7 +16,7 @@ from mfem.examples import NAMES
 from tests.benchmarks.harness import Row, duration
 from tests.problems import FOLDER, largest_gap, load, reference
 
-OUT_OF_REACH = {"jump", "bryson-denham"}
+OUT_OF_REACH = {"jump"}
 
 
 def measure(name, tol):

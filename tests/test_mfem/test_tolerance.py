@@ -64,6 +64,22 @@ def test_states_that_blow_up_far_away_do_not_spoil_the_region(dynamics, rate):
     np.testing.assert_allclose(solution(points), [quad(slope, 0, x)[0] for x in points], atol=1e-2)
 
 
+def test_a_cart_parks_in_a_disc_with_the_least_energy():
+    problem = load("saturated-double-integrator").replace(
+        running="u^2/2",
+        terminal="where(x^2 + v^2 <= 0.09, 0, inf)",
+        horizon=2,
+        region=mfem.Box([[-0.5, 0.5], [-0.3, 0.3]]),
+    )
+    starts = np.array([[0.5, 0], [0.5, 0.2], [-0.4, -0.25], [0.1, 0.3], [-0.5, 0.3]])
+    ends = 0.3 * np.exp(1j * np.linspace(0, 2 * np.pi, 4000))
+    x, v = ends.real - (starts @ [[1], [2]]), ends.imag - starts[:, 1:]
+    energy = (3 * x**2 - 6 * x * v + 4 * v**2).min(axis=1) / 4  # the bound on u is slack here
+    solution = mfem.solve(problem, tol=1e-2)
+    assert solution.converged
+    np.testing.assert_allclose(solution(starts), energy, atol=1e-2)
+
+
 def test_the_default_aim_is_a_hundredth_of_the_range():
     solution = mfem.solve(load("huber"))
     assert solution.tol == pytest.approx(0.015, rel=0.1) and solution.converged

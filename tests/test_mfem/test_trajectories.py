@@ -5,6 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import mfem
+from mfem.clock import OutOfTimeError, until
 from mfem.trajectories import controls, trigonometry
 from mfem.trajectories.angles import angles, wrapped
 from mfem.trajectories.legs import constant, follow
@@ -100,6 +101,13 @@ def test_a_car_gains_sideways_by_going_forth_and_back():
     )
     searcher = Searcher(problem.maximizing, mfem.ControlSearch(climbs=2, pieces=2, rounds=8))
     assert searcher.values(np.zeros((1, 3)), 1, terminal_payoff())[0] > 0.02  # standing gets 0
+
+
+def test_a_search_stops_at_its_deadline():
+    searcher, starts = Searcher(load("cone").maximizing, mfem.ControlSearch()), np.zeros((999, 2))
+    with until(-np.inf), pytest.raises(OutOfTimeError):
+        searcher.values(starts, 0.1, terminal_payoff())
+    assert (searcher.values(starts, 0.1, terminal_payoff()) == 0).all()
 
 
 def test_a_payoff_on_a_grid_is_interpolated():

@@ -54,7 +54,10 @@ def continued(values: Floats, nodes: Grid) -> Floats:
                 known, sums, weights = (
                     np.moveaxis(a, axis, 0)[::way] for a in (field, total, weight)
                 )
-                linear = 2 * known[1:-1] - known[:-2]
+                rises = np.diff(known[:-1], axis=0)
+                # A rise out of a pit would grow to a spike, so the rise before must bear it out.
+                rises[1:] = np.minimum(rises[1:], np.fmax(rises[:-1], 0.0))
+                linear = known[1:-1] + rises
                 # The nearest value counts only where no line of two is to be had.
                 for guess, first, trust in ((linear, 2, 1.0), (known[:-1], 1, 1e-9)):
                     usable = ~np.isnan(guess)

@@ -59,6 +59,7 @@ class GradedElements(LinearOperator):
         """The coefficients at which each element reaches the most that its center's cell can hold.
 
         Point tests let a sharp element rise between the nodes, and a search would find that spike.
+        Where nothing is tested, the most is the greatest of the bounds.
         """
         nodes, drops, cells = self.nodes, [], []
         if len(self._spaces) == 1:
@@ -68,6 +69,7 @@ class GradedElements(LinearOperator):
         ):
             cells.append(np.searchsorted(axis[1:-1], centers))
             drops.append(c / 2 * (centers - centers.clip(axis[0], axis[-1])) ** 2)
+        bounds = np.minimum(bounds, bounds.max(initial=-np.inf, where=bounds < np.inf))
         peaks = _cell_peaks(bounds.reshape(nodes.shape))[np.ix_(*cells)].ravel()
         drop = reduce(np.add.outer, drops).ravel()
         sharper = (peaks + SHARPENING**grade * drop for grade in range(1, len(self._spaces)))
