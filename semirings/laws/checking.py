@@ -6,16 +6,14 @@ import contextlib
 from collections.abc import Callable
 from functools import cache, partial
 from itertools import product
-from random import Random
 from typing import Any
 
-import hypothesis
 import numpy as np
 from hypothesis import strategies
-from hypothesis.errors import NoSuchExample
 
 from semirings.errors import ElementError, MissingOperationError
 from semirings.laws import rounding
+from semirings.laws.drawing import detached, least_example
 from semirings.laws.report import LawReport, LawResult, show
 from semirings.laws.statements import Claim, Law, Source, laws_of, setting_of
 from semirings.ordered import CompleteSemiring
@@ -48,28 +46,15 @@ def check_laws(
         for values in product(*corners):
             if trial.convict(law, dict(zip(law.variables, values, strict=True))):
                 break
-    settings = hypothesis.settings(
-        max_examples=max_examples,
-        database=None,
-        deadline=None,
-        derandomize=False,
-        phases=[hypothesis.Phase.generate, hypothesis.Phase.shrink],
-        suppress_health_check=list(hypothesis.HealthCheck),
-    )
     # One search serves all the laws: the least case that breaks any is least for each it breaks.
     while laws := [law for law in trial.standing() if law.variables]:
         names = sorted({name for law in laws for name in law.variables})
         drawn = {name: trial.setting.variables[name].strategy for name in names}
-        try:
-            case = hypothesis.find(
-                strategies.fixed_dictionaries(drawn),
-                partial(trial.breaks_any, laws),
-                settings=settings,
-                random=Random(seed),
-            )
-        except NoSuchExample:
+        cases = strategies.fixed_dictionaries(drawn)
+        found = least_example(cases, partial(trial.breaks_any, laws), max_examples, seed)
+        if not found:
             break
-        if not sum(trial.convict(law, case) for law in laws):
+        if not sum(trial.convict(law, found[0]) for law in laws):
             raise ValueError(f"the operations of {structure} gave two answers on the same values")
     stated = f"{rounding.ROUNDINGS} units of the last place" if tolerance is None else tolerance
     return LawReport(trial.subject, list(trial.results.values()), str(stated))
@@ -113,7 +98,9 @@ class _Trial:
     def convict(self, law: Law, case: Case) -> bool:
         """Record the case if it breaks the law."""
         if reason := self.objection(law, case):
-            self.results[law].counterexample = {name: case[name] for name in law.variables}
+            self.results[law].counterexample = {
+                name: detached(case[name]) for name in law.variables
+            }
             self.results[law].reason = reason
         return bool(reason)
 

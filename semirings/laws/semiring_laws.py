@@ -4,10 +4,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from hypothesis.strategies import SearchStrategy
 
 from semirings.arrays import Array
 from semirings.base import Semiring
-from semirings.laws.drawing import scalar_variable
+from semirings.errors import MissingOperationError
+from semirings.laws.drawing import detached, infinite_examples, scalar_variable
 from semirings.laws.statements import Claim, Claims, Setting, Source, law, setting_of
 from semirings.ordered import IdempotentSemiring
 
@@ -16,7 +18,19 @@ _that = Claims.on_scalars
 
 @setting_of.register
 def _setting(semiring: Semiring, elements: Source) -> Setting:
-    return Setting(semiring, dict.fromkeys("abc", scalar_variable(semiring, elements)))
+    source = semiring.elements() if elements is None else elements
+    scalars = scalar_variable(semiring, source)
+    if isinstance(source, SearchStrategy):
+        scalars.corners.extend(map(semiring.scalar, infinite_examples(source)))
+    return Setting(semiring, dict.fromkeys("abc", scalars))
+
+
+@law(Semiring, "operations leave their operands unchanged")
+def _(S: Semiring, a: Any, b: Any) -> Iterator[Claim]:
+    for operation in (S.scalar_add, S.scalar_mul):
+        operands = detached(a), detached(b)
+        operation(*operands)
+        yield from map(_that(S).equal, operands, (a, b))
 
 
 @law(Semiring, "addition is associative")
@@ -70,6 +84,17 @@ def _(S: Semiring, a: Any) -> Iterator[Claim]:
 def _(S: Semiring, a: Any, b: Any) -> Iterator[Claim]:
     if S.commutative:
         yield _that(S).equal(S.scalar_mul(a, b), S.scalar_mul(b, a))
+
+
+@law(Semiring, "a declared star solves x = 1 ⊕ a x")
+def _(S: Semiring, a: Any) -> Iterator[Claim]:
+    if getattr(S.scalar_star, "__func__", None) is Semiring.scalar_star:
+        return
+    try:
+        x = S.scalar(S.scalar_star(a))
+    except (ArithmeticError, ValueError, MissingOperationError):  # these powers have no sum
+        return
+    yield _that(S).equal(S.scalar_add(S.one, S.scalar_mul(a, x)), x)
 
 
 @law(Semiring, "array sums and products match scalar ones")

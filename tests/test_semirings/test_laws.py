@@ -73,6 +73,7 @@ method = staticmethod
 
 
 BROKEN_SEMIRINGS = {
+    "operations leave their operands unchanged": {"one": {1}, "scalar_add": method(set.discard)},
     "addition is associative": {"scalar_add": method(lambda a, b: abs(a - b) + 1)},
     "addition is commutative": {"scalar_add": method(lambda a, b: b if a == 1 else a)},
     "zero is the additive identity": {"zero": 2},
@@ -82,6 +83,7 @@ BROKEN_SEMIRINGS = {
     "right distributivity": {"scalar_mul": method(lambda a, b: b if a > 3 else 1)},
     "zero annihilates": {"scalar_mul": method(math.lcm)},
     "multiplication commutes if declared to": {"scalar_mul": method(lambda a, b: a)},
+    "a declared star solves x = 1 ⊕ a x": {"scalar_star": method(lambda a: a)},
     "array sums and products match scalar ones": {"array_add": method(np.maximum)},
     "addition is idempotent": {"scalar_add": method(operator.mul)},
     "the order is that of addition": {"scalar_leq": method(operator.le)},
@@ -129,6 +131,35 @@ def test_counterexamples_are_shrunk():
 def test_zero_one_and_top_join_the_users_strategy():
     found = failures(max, operator.add, -INF, 0, st.just(5), top=INF)
     assert found["zero annihilates"] == {"a": INF}
+
+
+def test_an_operation_in_place_is_caught():
+    sets = st.sets(st.integers(1, 2))
+    assert not failures(operator.or_, operator.and_, set(), {1, 2}, sets)
+    found = failures(operator.ior, operator.and_, set(), {1, 2}, sets)
+    assert found["operations leave their operands unchanged"] == {"a": set(), "b": {1, 2}}
+
+
+def test_a_star_is_checked_where_it_exists():
+    reals = (operator.add, operator.mul, 0.0, 1.0, st.floats(0, 2))
+    assert not failures(*reals, star=lambda a: 1 / (1 - a))
+    assert list(failures(*reals, star=lambda a: a / (1 - a))) == [
+        "a declared star solves x = 1 ⊕ a x"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("add", "mul", "zero", "one", "least", "culprit"),
+    [
+        (max, operator.add, -INF, 0.0, None, INF),
+        (min, operator.add, INF, 0.0, None, -INF),
+        (max, operator.mul, 0.0, 1.0, 0, INF),
+    ],
+)
+def test_an_infinity_that_is_seldom_drawn_is_always_tried(add, mul, zero, one, least, culprit):
+    naive = custom_semiring("naive", add, mul, zero, one, st.floats(least))
+    found = {each.law: each.counterexample for each in check_laws(naive, max_examples=1).failures}
+    assert found["zero annihilates"] == {"a": culprit}
 
 
 def test_left_and_right_residuals_are_not_confused():
