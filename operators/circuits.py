@@ -12,7 +12,8 @@ from operators.howard import HEAVIEST, optimal_policy
 from operators.sparse import SparseOperator
 from semirings import DivergenceError, Semiring
 from semirings.arrays import Array
-from semirings.tropical import FloatTropical, Tropical
+from semirings.float_tropical import FloatTropical
+from semirings.tropical import Tropical
 
 
 class CircuitReview:

@@ -14,7 +14,7 @@ from operators.sparse import SparseOperator, sparse_form
 from operators.witnesses import best_walks
 from semirings import DivergenceError, MissingOperationError, Semiring
 from semirings.arrays import Array, common_dtype
-from semirings.tropical import FloatTropical
+from semirings.float_tropical import FloatTropical
 
 _LARGEST_STORED = 512  # above this, the closure of a sparse operator is never stored
 _MARGINS = (0, 1, 8, 64, 512)  # in roundings; the first keeps exact data exact
@@ -90,7 +90,7 @@ def _with_circuit(S: Semiring, matrix: Array, error: DivergenceError) -> Diverge
         for node in error.nodes:
             earlier = KernelOperator(S, matrix[: node + 1, : node + 1])
             for weight, walk in best_walks(earlier, node, node, range(1, node + 2)):
-                if not S.ordered().scalar_leq(weight, S.one):
+                if not S._ordered().scalar_leq(weight, S.one):
                     least = walk.index(min(walk))
                     return divergence(S, walk[least:-1] + walk[:least], weight)
     return error

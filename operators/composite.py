@@ -43,7 +43,7 @@ class Scaling(LinearOperator):
         return self.semiring.array_mul(self.scalar, x)
 
     def _residual(self, y: Array) -> Array:
-        return self.semiring.ordered().array_left_residual(self.scalar, y)
+        return self.semiring._ordered().array_left_residual(self.scalar, y)
 
     def _transpose(self) -> LinearOperator:
         return self
@@ -93,7 +93,7 @@ class Sum(LinearOperator):
         return reduce(self.semiring.array_add, (term._apply(x) for term in self.terms))
 
     def _residual(self, y: Array) -> Array:
-        return reduce(self.semiring.ordered().array_meet, (t._residual(y) for t in self.terms))
+        return reduce(self.semiring._ordered().array_meet, (t._residual(y) for t in self.terms))
 
     def _transpose(self) -> LinearOperator:
         return Sum(*(term.T for term in self.terms))

@@ -19,16 +19,16 @@ class Subsolution(NamedTuple):
 def solve(A: LinearOperator, b: Any) -> Subsolution:
     """Solve A x = b as far as it can be solved. On floats, equality is up to rounding."""
     require_operator(A, "solve")
-    S, b = A.semiring.ordered(), A._vectors(b, axis=0)
+    S, b = A.semiring._ordered(), A._vectors(b, axis=0)
     x = A.residual(b)
-    generous = S.widened(A._residual(S.widened(b)))
-    return Subsolution(x, bool(S.array_leq(b, S.widened(A._apply(generous))).all()))
+    generous = S._widened(A._residual(S._widened(b)))
+    return Subsolution(x, bool(S.array_leq(b, S._widened(A._apply(generous))).all()))
 
 
 def inverse(A: LinearOperator) -> LinearOperator:
     """The X with A X = I, over an idempotent semiring, or an error if there is none."""
     require_square(A, "inverse")
-    complete = A.semiring.ordered("inverse by residuation").completed()
+    complete = A.semiring._ordered("inverse by residuation")._completed()
     x, is_solution = solve(KernelOperator(complete, matrix_of(A)), complete.eye(A.shape[0]))
     if not is_solution:
         raise ValueError(

@@ -30,7 +30,7 @@ class KroneckerOperator(LinearOperator):
             raise TypeError("a Kronecker product needs at least one factor")
         for factor in factors:
             require_operator(factor, "each factor of a Kronecker product")
-            factors[0].semiring.require_same(factor.semiring)
+            factors[0].semiring._require_same(factor.semiring)
         self.factors: tuple[LinearOperator, ...] = tuple(
             part
             for f in factors

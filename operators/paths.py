@@ -16,7 +16,8 @@ from operators.witnesses import best_walks
 from semirings import DivergenceError, MissingOperationError
 from semirings.arrays import Array
 from semirings.classical import MaxTimes
-from semirings.tropical import FloatTropical, Tropical
+from semirings.float_tropical import FloatTropical
+from semirings.tropical import Tropical
 
 
 class Path(NamedTuple):
@@ -29,7 +30,7 @@ class Path(NamedTuple):
 def optimal_path(A: LinearOperator, source: int, target: int, length: int | None = None) -> Path:
     """A best path with that number of arcs, as in `A ** length`, or with any, as in `star(A)`."""
     require_square(A, "optimal_path")
-    S = A.semiring.ordered("best path")
+    S = A.semiring._ordered("best path")
     source, target = operator.index(source), operator.index(target)
     if not 0 <= min(source, target) <= max(source, target) < A.shape[0]:
         raise ValueError(f"nodes {source} and {target} must lie between 0 and {A.shape[0] - 1}")
@@ -64,10 +65,10 @@ def _between(graph: SparseOperator, source: int, target: int) -> SparseOperator:
 
 def _slacks(graph: SparseOperator, to_target: Array) -> Array:
     """What is lost by taking each arc. Following ties at random could circle for ever."""
-    S = graph.semiring.ordered()
+    S = graph.semiring._ordered()
     best, offered = to_target[graph.tails], S.array_mul(graph.weights, to_target[graph.heads])
     if not isinstance(S, FloatTropical | MaxTimes):
-        return np.where(S.array_leq(best, S.widened(offered)), 0.0, np.inf)
+        return np.where(S.array_leq(best, S._widened(offered)), 0.0, np.inf)
     with np.errstate(invalid="ignore"):
-        lost = S.to_max_plus(best) - S.to_max_plus(offered)
+        lost = S._to_max_plus(best) - S._to_max_plus(offered)
     return np.abs(np.fmin(lost, np.inf), dtype=np.float64)

@@ -20,7 +20,7 @@ class Projector:
         for operator in (B, C):
             if operator is not None:
                 require_operator(operator, "a projector")
-                operator.semiring.ordered("projector")
+                operator.semiring._ordered("projector")
         if B is not None and C is not None:
             C._require_fit(B, C.shape[1] == B.shape[0], "compose")
 

@@ -5,7 +5,7 @@ import numpy as np
 from operators.entries.function import TracedEntry
 from operators.matrix_free import MatrixFreeKernel
 from semirings.arrays import Array
-from semirings.tropical import FloatTropical
+from semirings.float_tropical import FloatTropical
 
 # Costs, in entries of a full scan: of a search for each row and column, and of a stored entry.
 _SEARCH_COST = 64

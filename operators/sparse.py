@@ -14,7 +14,7 @@ from operators.composite import Identity, Scaling
 from operators.dense import KernelOperator, computed
 from semirings import Semiring, arrays
 from semirings.arrays import Array
-from semirings.tropical import FloatTropical
+from semirings.float_tropical import FloatTropical
 from semirings.witnesses import Extremum
 
 _FEW_TERMS = 4096  # not worth importing numba for
@@ -64,7 +64,9 @@ class SparseOperator(LinearOperator):
             starts = np.flatnonzero(np.diff(keys, prepend=-1))
             if len(starts) < len(keys):
                 bounds = np.append(starts, len(keys))
-                weights = S.checked(arrays.fold_segments(S.array_add, S.zeros(()), weights, bounds))
+                weights = S._checked(
+                    arrays.fold_segments(S.array_add, S.zeros(()), weights, bounds)
+                )
                 keys = keys[starts]
         present = ~S.array_equal(weights, S.zeros(()))
         keys, self.weights = keys[present], weights[present]
@@ -94,9 +96,9 @@ class SparseOperator(LinearOperator):
         return like(x, self._scan(self.semiring, as_columns(x), residual=False))
 
     def _residual(self, y: Array) -> Array:
-        S = self.semiring.ordered()
-        residual = self._transposed._scan(S.completed(), as_columns(y), residual=True)
-        return like(y, S.from_completion(residual))
+        S = self.semiring._ordered()
+        residual = self._transposed._scan(S._completed(), as_columns(y), residual=True)
+        return like(y, S._from_completion(residual))
 
     def _scan(self, S: Semiring, x: Array, residual: bool) -> Array:
         if isinstance(S, FloatTropical) and len(self.heads) * x.shape[1] > _FEW_TERMS:
@@ -107,7 +109,7 @@ class SparseOperator(LinearOperator):
             return scans.sparse_product(self.bounds, self.heads, self.weights, x, a_sign, sign)
         term, combine, empty = S.array_mul, S.array_add, S.zeros(())
         if residual:
-            S = S.ordered()
+            S = S._ordered()
             term, combine, empty = S.array_left_residual, S.array_meet, S.full((), S.top)
         step = max(1, _MOST_TERMS // max(1, len(self.heads)))
         starts = range(0, max(1, x.shape[1]), step)
@@ -115,12 +117,12 @@ class SparseOperator(LinearOperator):
         return np.hstack([arrays.fold_segments(combine, empty, t, self.bounds) for t in terms])
 
     def _argmax(self, x: Array) -> tuple[Array, Array]:
-        return self._best_arcs(Extremum(self.semiring.ordered(), residual=False), x)
+        return self._best_arcs(Extremum(self.semiring._ordered(), residual=False), x)
 
     def _argmin(self, y: Array) -> tuple[Array, Array]:
-        S = self.semiring.ordered()
+        S = self.semiring._ordered()
         values, rows = self._transposed._best_arcs(Extremum(S, residual=True), y)
-        return S.from_completion(values), rows
+        return S._from_completion(values), rows
 
     def _best_arcs(self, extremum: Extremum, x: Array) -> tuple[Array, Array]:
         terms = extremum.term(self.weights[:, None], as_columns(x)[self.heads])
@@ -159,7 +161,7 @@ def sparse_form(operator: LinearOperator) -> SparseOperator:
     S, found = operator.semiring, []
     for start, block in operator._column_blocks():
         tails, heads = np.nonzero(~S.array_equal(block, S.zeros(())))
-        found.append((tails, start + heads, S.checked(block[tails, heads])))
+        found.append((tails, start + heads, S._checked(block[tails, heads])))
     return _unchecked(S, operator.shape, *map(np.concatenate, zip(*found, strict=True)))
 
 
@@ -187,7 +189,7 @@ def _compose(left: SparseOperator, right: SparseOperator) -> SparseOperator:
         raise MDNotImplementedError("too much fill-in: the product stays lazy")
     first = np.repeat(np.arange(len(counts)), counts)
     second = np.arange(len(first)) + (right.bounds[left.heads + 1] - np.cumsum(counts))[first]
-    weights = S.checked(S.array_mul(left.weights[first], right.weights[second]))
+    weights = S._checked(S.array_mul(left.weights[first], right.weights[second]))
     shape = (left.shape[0], right.shape[1])
     return _unchecked(S, shape, left.tails[first], right.heads[second], weights)
 

@@ -56,7 +56,7 @@ def eigen(A: LinearOperator, durations: Any = None) -> Eigenpair:
     are taken per unit of time, and vᵢ = max (aᵢⱼ - λ tᵢⱼ + vⱼ).
     """
     graph, weights, times = _timed_graph(A, durations, "eigen")
-    S = A.semiring.ordered()
+    S = A.semiring._ordered()
     if A.shape[0] == 0:
         raise ValueError("an operator of shape (0, 0) has no eigenvector")
     if (weights == np.inf).any():
@@ -71,7 +71,7 @@ def eigen(A: LinearOperator, durations: Any = None) -> Eigenpair:
         vector[graph.heads] = -np.inf
         critical = graph._reweighted(graph.weights, slice(0))
     value, vector = (
-        S.asarray(S.from_max_plus(np.asarray(x, weights.dtype))) for x in (value, vector)
+        S.asarray(S._from_max_plus(np.asarray(x, weights.dtype))) for x in (value, vector)
     )
     return Eigenpair(value.item(), vector, critical, policy.iterations)
 
@@ -82,12 +82,12 @@ def cycle_time(A: LinearOperator, durations: Any = None) -> Array:
     The semirings and `durations` are as for `eigen`.
     """
     graph, weights, times = _timed_graph(A, durations, "cycle_time")
-    S, is_top = A.semiring.ordered(), weights == np.inf
+    S, is_top = A.semiring._ordered(), weights == np.inf
     rates = optimal_policy(graph, np.where(is_top, 0 * times, weights), times).rates.copy()
     endless = is_top & (rates[graph.heads] > -np.inf)
     if endless.any():
         rates[graphs.reaching(graph, graph.tails[endless])] = np.inf
-    return S.asarray(S.from_max_plus(rates))
+    return S.asarray(S._from_max_plus(rates))
 
 
 def _timed_graph(
@@ -96,7 +96,7 @@ def _timed_graph(
     """The graph, and its arcs' max-plus weights and durations: both float64, or both fractions."""
     require_square(A, need)
     graph = sparse_form(A)
-    weights = A.semiring.ordered("eigenvalue").to_max_plus(graph.weights)
+    weights = A.semiring._ordered("eigenvalue")._to_max_plus(graph.weights)
     times = np.ones(len(weights)) if durations is None else _arc_durations(graph, durations)
     if weights.dtype != object:
         if float(np.abs(weights).max(initial=0, where=np.isfinite(weights))) > HEAVIEST:

@@ -17,21 +17,21 @@ def argmax_product(A: LinearOperator, x: Any) -> tuple[Array, Array]:
     """
     vectors = _operand(A, x, 1, "argmax_product")
     values, columns = A._argmax(vectors)
-    return A.semiring.checked(values), columns
+    return A.semiring._checked(values), columns
 
 
 def argmin_residual(A: LinearOperator, y: Any) -> tuple[Array, Array]:
     """A \\ y, and for each entry the first i whose term aᵢⱼ \\ yᵢ equals it; -1 if it is top."""
     vectors = _operand(A, y, 0, "argmin_residual")
     values, rows = A._argmin(vectors)
-    return A.semiring.checked(values), rows
+    return A.semiring._checked(values), rows
 
 
 def _operand(A: LinearOperator, x: Any, axis: int, need: str) -> Array:
     require_operator(A, need)
-    A.semiring.ordered("best term")
+    A.semiring._ordered("best term")
     if isinstance(x, LinearOperator):
-        A.semiring.require_same(x.semiring)
+        A.semiring._require_same(x.semiring)
         x = matrix_of(x)
     return A._vectors(x, axis)
 

@@ -14,6 +14,10 @@ from .errors import ElementError as ElementError
 from .errors import MissingOperationError as MissingOperationError
 from .exact import exact_max_plus as exact_max_plus
 from .exact import exact_min_plus as exact_min_plus
+from .float_tropical import complete_max_plus as complete_max_plus
+from .float_tropical import complete_min_plus as complete_min_plus
+from .float_tropical import max_plus as max_plus
+from .float_tropical import min_plus as min_plus
 from .metrics import hilbert_distance as hilbert_distance
 from .metrics import sup_distance as sup_distance
 from .ordered import CompleteSemiring as CompleteSemiring
@@ -26,7 +30,3 @@ from .semimodules import function_semimodule as function_semimodule
 from .span import Span as Span
 from .symbolic import symbolic_max_plus as symbolic_max_plus
 from .symbolic import symbolic_min_plus as symbolic_min_plus
-from .tropical import complete_max_plus as complete_max_plus
-from .tropical import complete_min_plus as complete_min_plus
-from .tropical import max_plus as max_plus
-from .tropical import min_plus as min_plus

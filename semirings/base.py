@@ -98,11 +98,11 @@ class Semiring(ABC):
                 f"expected elements of {self}, not a {type(values).__name__}: use .to_dense() on "
                 "an operator, and KernelOperator(S, matrix) on a sparse matrix"
             )
-        return self.array_from(self._unwrapped(values))
+        return self._array_from(self._unwrapped(values))
 
     def full(self, shape: Shape, value: Any) -> Array:
         """An array filled with one element."""
-        return np.broadcast_to(self.pack(arrays.box(self.scalar(value))), shape).copy()
+        return np.broadcast_to(self._pack(arrays.box(self.scalar(value))), shape).copy()
 
     def zeros(self, shape: Shape) -> Array:
         """An array of the semiring's zero."""
@@ -118,11 +118,11 @@ class Semiring(ABC):
 
     def add(self, a: Any, b: Any) -> Array:
         """a ⊕ b, entry by entry."""
-        return self.checked(self.array_add(*self._pair(a, b)))
+        return self._checked(self.array_add(*self._pair(a, b)))
 
     def mul(self, a: Any, b: Any) -> Array:
         """a ⊗ b, entry by entry."""
-        return self.checked(self.array_mul(*self._pair(a, b)))
+        return self._checked(self.array_mul(*self._pair(a, b)))
 
     def equal(self, a: Any, b: Any) -> Array:
         """a = b, entry by entry."""
@@ -135,7 +135,7 @@ class Semiring(ABC):
             raise ValueError(f"the exponent {exponent} is negative; a residual stands for division")
         if exponent == 0:
             return self.ones(a.shape)
-        return self.checked(series.repeated(self.array_mul, a.copy(), exponent))
+        return self._checked(series.repeated(self.array_mul, a.copy(), exponent))
 
     def sum(self, values: Any, axis: int | None = None) -> Array:
         """⊕ along an axis, or of all entries. An empty sum is zero."""
@@ -143,7 +143,7 @@ class Semiring(ABC):
         values = values.reshape(-1) if axis is None else np.moveaxis(values, axis, 0)
         if len(values) == 0:
             return self.zeros(values.shape[1:])
-        return self.checked(arrays.fold(self.array_add, values, 0))
+        return self._checked(arrays.fold(self.array_add, values, 0))
 
     def prod(self, values: Any, axis: int | None = None) -> Array:
         """⊗ from first to last along an axis, or of all entries. An empty product is one."""
@@ -152,70 +152,70 @@ class Semiring(ABC):
         product = self.ones(values.shape[1:])
         for index in range(len(values)):
             product = self.array_mul(product, values[index, ...])
-        return self.checked(product)
+        return self._checked(product)
 
     def matmul(self, a: Any, b: Any) -> Array:
         """The matrix product. Vectors and batches follow the rules of `numpy.matmul`."""
         a, b = self.asarray(a), self.asarray(b)
         a, b, index = arrays.as_matrices(a, b, f"multiply shapes {a.shape} and {b.shape}")
-        return self.checked(self.array_matmul(a, b)[index])
+        return self._checked(self.array_matmul(a, b)[index])
 
     def leq(self, a: Any, b: Any) -> Array:
         """a ≤ b in the natural order (a ⊕ b = b), entry by entry."""
-        return np.asarray(self.ordered("order").array_leq(*self._pair(a, b)))
+        return np.asarray(self._ordered("order").array_leq(*self._pair(a, b)))
 
     def meet(self, a: Any, b: Any) -> Array:
         """The greatest lower bound of a and b, entry by entry."""
-        return self.checked(self.ordered("meet").array_meet(*self._pair(a, b)))
+        return self._checked(self._ordered("meet").array_meet(*self._pair(a, b)))
 
     def left_residual(self, a: Any, b: Any) -> Array:
         """a \\ b: the greatest x with a ⊗ x ≤ b, entry by entry."""
-        return self.checked(self.ordered().array_left_residual(*self._pair(a, b)))
+        return self._checked(self._ordered().array_left_residual(*self._pair(a, b)))
 
     def right_residual(self, b: Any, a: Any) -> Array:
         """b / a: the greatest x with x ⊗ a ≤ b, entry by entry."""
-        return self.checked(self.ordered().array_right_residual(*self._pair(b, a)))
+        return self._checked(self._ordered().array_right_residual(*self._pair(b, a)))
 
     def matresidual(self, a: Any, b: Any) -> Array:
         """A \\ B: the greatest X with A X ≤ B. B may be a vector, and both may be batches."""
         a, b = self.asarray(a), self.asarray(b)
         verb = f"residuate shape {b.shape} by shape {a.shape}"
         a, b, index = arrays.as_matrices(arrays.transposed(a), b, verb)
-        return self.checked(self.ordered().array_matresidual(arrays.transposed(a), b)[index])
+        return self._checked(self._ordered().array_matresidual(arrays.transposed(a), b)[index])
 
-    def ordered(self, need: str = "residual") -> IdempotentSemiring:
+    def _ordered(self, need: str = "residual") -> IdempotentSemiring:
         """This semiring if it is idempotent, else an error saying that it lacks `need`."""
         raise MissingOperationError(
             f"{self} is not an idempotent semiring, so it has no natural order and no {need}"
         )
 
-    def checked(self, result: Array) -> Array:
+    def _checked(self, result: Array) -> Array:
         """The result of an `array_*` method, or an error if it has left the semiring."""
         return np.asarray(result)
 
-    def require_same(self, other: Semiring) -> None:
+    def _require_same(self, other: Semiring) -> None:
         """Raise an error unless `other` is this semiring."""
         if other != self:
             raise ValueError(
                 f"cannot mix different semirings, {self} and {other}; build both over one of them"
             )
 
-    def array_from(self, values: Any) -> Array:
+    def _array_from(self, values: Any) -> Array:
         """Parse and validate nested lists or an array."""
         entries = arrays.nested(values, lambda v: isinstance(v, Element) or self.is_element(v))
-        return self.pack(arrays.elementwise(self._entry, entries))
+        return self._pack(arrays.elementwise(self._entry, entries))
 
-    def pack(self, values: Array) -> Array:
+    def _pack(self, values: Array) -> Array:
         """An object array of elements, in the dtype that stores them."""
         return values.astype(self.dtype, copy=False)
 
     def array_add(self, a: Array, b: Array) -> Array:
         """Unchecked `add`."""
-        return self.lifted(self.scalar_add, a, b)
+        return self._lifted(self.scalar_add, a, b)
 
     def array_mul(self, a: Array, b: Array) -> Array:
         """Unchecked `mul`."""
-        return self.lifted(self.scalar_mul, a, b)
+        return self._lifted(self.scalar_mul, a, b)
 
     def array_equal(self, a: Array, b: Array) -> Array:
         """Unchecked `equal`."""
@@ -229,7 +229,7 @@ class Semiring(ABC):
         """A ⊕ A² ⊕ ... of a square matrix, or a `DivergenceError`."""
         return series.matrix_plus(self, matrix)
 
-    def lifted(self, operation: Callable[[Any, Any], Any], a: Array, b: Array) -> Array:
+    def _lifted(self, operation: Callable[[Any, Any], Any], a: Array, b: Array) -> Array:
         """A scalar operation applied to each pair of entries."""
 
         def guarded(x: Any, y: Any) -> Any:
@@ -238,7 +238,7 @@ class Semiring(ABC):
                 raise ElementError(f"an operation of {self} gives NaN on {x!r} and {y!r}")
             return result
 
-        return self.pack(arrays.elementwise(guarded, a, b))
+        return self._pack(arrays.elementwise(guarded, a, b))
 
     def format(self, element: Any, latex: bool = False) -> str:
         """One element as text or as LaTeX."""
@@ -246,7 +246,7 @@ class Semiring(ABC):
 
     def _unwrapped(self, values: Any) -> Any:
         if isinstance(values, Element):
-            self.require_same(values.semiring)
+            self._require_same(values.semiring)
             return values.values
         return values
 

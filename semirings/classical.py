@@ -73,11 +73,11 @@ class Boolean(_MaxMin):
 
         return strategies.booleans()
 
-    def array_from(self, values: Any) -> Array:
+    def _array_from(self, values: Any) -> Array:
         is_numeric = isinstance(values, np.ndarray) and values.dtype.kind in "biuf"
         if is_numeric and (values.dtype == bool or ((values == 0) | (values == 1)).all()):
             return np.asarray(values, bool)
-        return super().array_from(values)
+        return super()._array_from(values)
 
     def array_equal(self, a: Array, b: Array) -> Array:
         return np.asarray(a == b)
@@ -126,11 +126,11 @@ class MaxTimes(_UnderMax, FloatSemiring):
         with np.errstate(all="ignore"):
             return np.asarray(np.fmin(np.abs(b / a), math.inf))  # abs, since a may be -0.0
 
-    def to_max_plus(self, values: Array) -> Array:
+    def _to_max_plus(self, values: Array) -> Array:
         with np.errstate(divide="ignore"):
             return np.asarray(np.log(values))
 
-    def from_max_plus(self, values: Array) -> Array:
+    def _from_max_plus(self, values: Array) -> Array:
         return np.asarray(np.exp(values))
 
 

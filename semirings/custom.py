@@ -53,15 +53,15 @@ class Custom(Semiring):
     def elements(self) -> SearchStrategy[Any] | list[Any] | None:
         return self._samples
 
-    def array_from(self, values: Any) -> Array:
+    def _array_from(self, values: Any) -> Array:
         is_floats = isinstance(values, np.ndarray) and values.dtype.kind == "f"
         if self._numeric and is_floats and not np.isnan(values).any():
             return np.asarray(values, np.float64)
         if self._numeric and isinstance(values, np.ndarray) and values.dtype.kind in "biu":
-            return self.pack(np.asarray(values, object))
-        return super().array_from(values)
+            return self._pack(np.asarray(values, object))
+        return super()._array_from(values)
 
-    def pack(self, values: Array) -> Array:
+    def _pack(self, values: Array) -> Array:
         """The narrowest of bool, int64, float64 and object that loses nothing."""
         if not self._numeric:
             return values
@@ -79,14 +79,14 @@ class Custom(Semiring):
                     return floats
         return values
 
-    def lifted(self, operation: Operation, a: Array, b: Array) -> Array:
+    def _lifted(self, operation: Operation, a: Array, b: Array) -> Array:
         if self._numeric and isinstance(self.one, int) and object in (a.dtype, b.dtype):
             # Integers stored as floats, beside an infinity, would round the fractions they meet.
             a, b = arrays.elementwise(_whole_as_int, a), arrays.elementwise(_whole_as_int, b)
-        return super().lifted(operation, a, b)
+        return super()._lifted(operation, a, b)
 
-    def checked(self, result: Array) -> Array:
-        return self.pack(result) if result.dtype == object else result
+    def _checked(self, result: Array) -> Array:
+        return self._pack(result) if result.dtype == object else result
 
     def array_matmul(self, a: Array, b: Array) -> Array:
         product = self._contract_compiled(self.scalar_mul, self.scalar_add, self.zero, a, b)

@@ -45,8 +45,8 @@ class ExactTropical(Tropical):
         numerator, denominator = int(value.numerator), int(value.denominator)
         return numerator if denominator == 1 else Fraction(numerator, denominator)
 
-    def checked(self, result: Array) -> Array:
-        return self.array_from(result)
+    def _checked(self, result: Array) -> Array:
+        return self._array_from(result)
 
     def elements(self) -> SearchStrategy[Any]:
         from hypothesis import strategies

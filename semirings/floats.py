@@ -38,13 +38,13 @@ class FloatSemiring(Semiring):
 
         return strategies.integers(-64, 64).map(lambda n: n / 4)  # sums and products are exact
 
-    def array_from(self, values: Any) -> Array:
+    def _array_from(self, values: Any) -> Array:
         array = self._floats(values)
         if not self._holds(array):
             raise ElementError(self._complaint(array))
         return array
 
-    def checked(self, result: Array) -> Array:
+    def _checked(self, result: Array) -> Array:
         result = np.asarray(result)
         if not self._holds(result):
             raise ElementError(f"in the result, {self._complaint(result)}")
@@ -78,7 +78,7 @@ class FloatSemiring(Semiring):
         if set(map(type, values)) & {list, tuple, Element}:
             for value in values:
                 if isinstance(value, Element):
-                    self.require_same(value.semiring)
+                    self._require_same(value.semiring)
                 elif isinstance(value, list | tuple):
                     self._refuse_foreign_elements(value)
 

@@ -46,11 +46,11 @@ class IdempotentSemiring(Semiring):
             f"{self} was not given a right residual, and is not declared commutative"
         )
 
-    def ordered(self, need: str = "residual") -> IdempotentSemiring:
+    def _ordered(self, need: str = "residual") -> IdempotentSemiring:
         """This semiring."""
         return self
 
-    def completed(self) -> IdempotentSemiring:
+    def _completed(self) -> IdempotentSemiring:
         """This semiring with a top: see `completion`."""
         from semirings.constructions.completed import Completed
 
@@ -62,46 +62,46 @@ class IdempotentSemiring(Semiring):
 
     def array_meet(self, a: Array, b: Array) -> Array:
         """Unchecked `meet`."""
-        return self.lifted(self.scalar_meet, a, b)
+        return self._lifted(self.scalar_meet, a, b)
 
     def array_left_residual(self, a: Array, b: Array) -> Array:
         """Unchecked `left_residual`."""
-        return self.lifted(self.scalar_left_residual, a, b)
+        return self._lifted(self.scalar_left_residual, a, b)
 
     def array_right_residual(self, b: Array, a: Array) -> Array:
         """Unchecked `right_residual`."""
-        return self.lifted(self.scalar_right_residual, b, a)
+        return self._lifted(self.scalar_right_residual, b, a)
 
     def array_matresidual(self, a: Array, b: Array) -> Array:
         """Unchecked A \\ B of two matrices, or stacks of matrices."""
         if not hasattr(self, "top"):
-            return self.from_completion(self.completed().array_matresidual(a, b))
+            return self._from_completion(self._completed().array_matresidual(a, b))
         top = self.full((), self.top)
         return arrays.contract(
             self.array_left_residual, self.array_meet, top, arrays.transposed(a), b
         )
 
-    def from_completion(self, values: Array) -> Array:
+    def _from_completion(self, values: Array) -> Array:
         """A residual that was computed in the completion, if it lies in this semiring."""
         try:
-            return self.array_from(values)
+            return self._array_from(values)
         except ElementError:
             raise ElementError(
                 f"the residual needs a top, which {self} lacks, since any x has zero ⊗ x ≤ b; "
                 "work in completion(S)"
             ) from None
 
-    def to_max_plus(self, values: Array) -> Array:
+    def _to_max_plus(self, values: Array) -> Array:
         """The image of an array under an isomorphism onto max-plus, where there is one."""
         raise MissingOperationError(
             f"eigenvalues and distances need max-plus, min-plus or max-times, not {self}"
         )
 
-    def from_max_plus(self, values: Array) -> Array:
-        """The inverse of `to_max_plus`."""
+    def _from_max_plus(self, values: Array) -> Array:
+        """The inverse of `_to_max_plus`."""
         raise MissingOperationError(f"{self} has no known isomorphism from max-plus")
 
-    def widened(self, values: Array) -> Array:
+    def _widened(self, values: Array) -> Array:
         """Floats moved up the natural order by a few roundings; exact values as they are."""
         if values.dtype.kind != "f":
             return values
@@ -130,4 +130,4 @@ def completion(semiring: Semiring) -> IdempotentSemiring:
     entry. Any other semiring should have no zero divisors, or the result is not associative.
     """
     require_semiring(semiring)
-    return semiring.ordered("completion").completed()
+    return semiring._ordered("completion")._completed()

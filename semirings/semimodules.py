@@ -47,7 +47,7 @@ class Semimodule(ABC):
 
     def leq(self, u: Any, v: Any) -> bool:
         """u ≤ v in the natural order."""
-        self.semiring.ordered("order")
+        self.semiring._ordered("order")
         return self.equal(self.add(u, v), v)
 
     def residual(self, u: Any, v: Any) -> Any:
@@ -58,15 +58,15 @@ class Semimodule(ABC):
         """v / λ: the greatest vector u with u λ ≤ v."""
         raise MissingOperationError(f"{self} is not complete, and was not given a scale_residual")
 
-    def combine(self, family: Sequence[Any], coefficients: Array) -> Any:
+    def _combine(self, family: Sequence[Any], coefficients: Array) -> Any:
         """⊕ᵢ wᵢ λᵢ."""
         return reduce(self.add, map(self.scale, family, coefficients.tolist()), self.zero)
 
-    def residuals(self, family: Sequence[Any], v: Any) -> Array:
+    def _residuals(self, family: Sequence[Any], v: Any) -> Array:
         """wᵢ \\ v for each member of the family."""
         return self.semiring.asarray([self.residual(w, v) for w in family])
 
-    def widened(self, u: Any) -> Any:
+    def _widened(self, u: Any) -> Any:
         """u moved up by its rounding error, which is none unless a subclass says so."""
         return u
 
@@ -133,14 +133,14 @@ class Functions(Semimodule):
     def scale_residual(self, v: Any, scalar: Any) -> Array:
         return self.semiring.right_residual(self.vector(v), self._scalar(scalar))
 
-    def combine(self, family: Sequence[Any], coefficients: Array) -> Array:
+    def _combine(self, family: Sequence[Any], coefficients: Array) -> Array:
         return self.semiring.matmul(self._matrix(family), coefficients)
 
-    def residuals(self, family: Sequence[Any], v: Any) -> Array:
+    def _residuals(self, family: Sequence[Any], v: Any) -> Array:
         return self.semiring.matresidual(self._matrix(family), v)
 
-    def widened(self, u: Any) -> Array:
-        return self.semiring.ordered().widened(u)
+    def _widened(self, u: Any) -> Array:
+        return self.semiring._ordered()._widened(u)
 
     def elements(self) -> SearchStrategy[Any]:
         from semirings.laws.drawing import entries

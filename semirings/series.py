@@ -63,7 +63,7 @@ def matrix_plus(semiring: Semiring, matrix: Array) -> Array:
     paths = matrix.copy()
     for k in range(len(paths)):
         try:
-            loops = semiring.pack(box(semiring.scalar_star(paths.item(k, k))))
+            loops = semiring._pack(box(semiring.scalar_star(paths.item(k, k))))
         except ElementError as error:
             raise DivergenceError(
                 f"the circuits through node {k} have no sum: {error}", k

@@ -49,13 +49,13 @@ class SymbolicTropical(Tropical):
             raise ElementError(f"{value} is not in {self}: it is NaN, infinite or not real")
         return super().scalar(value)
 
-    def array_from(self, values: Any) -> Array:
-        return super().array_from(
+    def _array_from(self, values: Any) -> Array:
+        return super()._array_from(
             values.tolist() if isinstance(values, sympy.MatrixBase) else values
         )
 
-    def checked(self, result: Array) -> Array:
-        return self.array_from(result)
+    def _checked(self, result: Array) -> Array:
+        return self._array_from(result)
 
     def scalar_add(self, a: Any, b: Any) -> Any:
         return (sympy.Max if self.maximize else sympy.Min)(a, b)

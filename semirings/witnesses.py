@@ -11,8 +11,8 @@ import numpy as np
 from semirings import arrays
 from semirings.arrays import Array, Binary
 from semirings.errors import MissingOperationError
+from semirings.float_tropical import FloatTropical
 from semirings.ordered import IdempotentSemiring
-from semirings.tropical import FloatTropical
 
 NOWHERE = -1
 _UNATTAINED = -2
@@ -26,7 +26,7 @@ class Extremum:
     """
 
     def __init__(self, semiring: IdempotentSemiring, residual: bool) -> None:
-        self.semiring = S = semiring.completed() if residual else semiring
+        self.semiring = S = semiring._completed() if residual else semiring
         self.residual = residual
         self.term: Binary = S.array_left_residual if residual else S.array_mul
         self.combine: Binary = S.array_meet if residual else S.array_add

@@ -16,8 +16,8 @@ from operators.monge import entries, forms, search
 from operators.monge.forms import Form, Kind
 from semirings import Semiring, complete_max_plus, dense
 from semirings.arrays import Array
+from semirings.float_tropical import FloatTropical
 from semirings.threads import parallel_for
-from semirings.tropical import FloatTropical
 
 # While there are fewer entries than this for each row and column, the dense product, which is
 # vectorized and never mispredicts a branch, beats the search.

@@ -47,7 +47,7 @@ class Matrices(Semiring):
         return bool(self.base.array_equal(self._array(a), self._array(b)).all())
 
     def scalar_star(self, a: Any) -> Square:
-        plus = self.base.checked(self.base.array_plus(self._array(a)))
+        plus = self.base._checked(self.base.array_plus(self._array(a)))
         return self.scalar_add(self.one, _square(plus))
 
     def scalar(self, value: Any) -> Square:
@@ -66,14 +66,14 @@ class Matrices(Semiring):
             return leaf is value
         return arrays.nested(value, self.base.is_element).shape == (self.size, self.size)
 
-    def array_from(self, values: Any) -> Array:
+    def _array_from(self, values: Any) -> Array:
         is_array = isinstance(values, np.ndarray)
         if is_array and values.size == 0:
             shape = values.shape
             return np.empty(shape[:-2] if shape[-2:] == (self.size,) * 2 else shape, object)
-        return super().array_from(values.tolist() if is_array else values)
+        return super()._array_from(values.tolist() if is_array else values)
 
-    def checked(self, result: Array) -> Array:
+    def _checked(self, result: Array) -> Array:
         return arrays.elementwise(self.scalar, result)
 
     def elements(self) -> SearchStrategy[Any]:
@@ -89,7 +89,7 @@ class Matrices(Semiring):
 
     def _array(self, square: Any) -> Array:
         entries = np.fromiter((entry for row in square for entry in row), object)
-        return self.base.pack(entries.reshape(self.size, self.size))
+        return self.base._pack(entries.reshape(self.size, self.size))
 
 
 class IdempotentMatrices(Matrices, IdempotentSemiring):
@@ -104,7 +104,7 @@ class IdempotentMatrices(Matrices, IdempotentSemiring):
         return _square(self.base.array_matresidual(self._array(a), self._array(b)))
 
     def scalar_right_residual(self, b: Any, a: Any) -> Square:
-        complete = self.base.completed()
+        complete = self.base._completed()
         top = complete.full((), complete.top)
         quotient = arrays.contract(
             complete.array_right_residual,
@@ -113,10 +113,10 @@ class IdempotentMatrices(Matrices, IdempotentSemiring):
             self._array(b),
             self._array(a).T,
         )
-        return _square(self.base.from_completion(quotient))
+        return _square(self.base._from_completion(quotient))
 
-    def completed(self) -> IdempotentSemiring:
-        return matrix_semiring(self.base.completed(), self.size).ordered()
+    def _completed(self) -> IdempotentSemiring:
+        return matrix_semiring(self.base._completed(), self.size)._ordered()
 
 
 class CompleteMatrices(IdempotentMatrices, CompleteSemiring):

@@ -47,8 +47,8 @@ class Pairs(Semiring):
             raise ElementError(f"{value!r} is not in {self}, whose elements are tuples (a, b)")
         return _componentwise("scalar")(self, value)
 
-    def checked(self, result: Array) -> Array:
-        return self.array_from(result)
+    def _checked(self, result: Array) -> Array:
+        return self._array_from(result)
 
     def elements(self) -> SearchStrategy[Any]:
         from hypothesis import strategies
@@ -68,8 +68,8 @@ class IdempotentPairs(Pairs, IdempotentSemiring):
     scalar_left_residual = _componentwise("scalar_left_residual")
     scalar_right_residual = _componentwise("scalar_right_residual")
 
-    def completed(self) -> IdempotentSemiring:
-        return product_semiring(*(f.ordered().completed() for f in self.factors)).ordered()
+    def _completed(self) -> IdempotentSemiring:
+        return product_semiring(*(f._ordered()._completed() for f in self.factors))._ordered()
 
 
 class CompletePairs(IdempotentPairs, CompleteSemiring):

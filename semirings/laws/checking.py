@@ -121,7 +121,7 @@ class _Trial:
             gap = rounding.difference(claim.left, claim.right)
             involved = [values, claim.left, claim.right, self.setting.data]
             if verdict is False or gap > rounding.allowance(involved, self.tolerance):
-                left, relation, right = claim.denial
+                left, relation, right = claim._denial
                 return f"{show(left)} {relation} {show(right)}"
             result.rounding = max(result.rounding, gap)
         return ""

@@ -106,7 +106,7 @@ def entries(
     )
 
     def filled(palette: list[Any], seed: int) -> Array:
-        values = semiring.pack(np.fromiter(palette, object, count))
+        values = semiring._pack(np.fromiter(palette, object, count))
         if count < size:
             values = np.random.default_rng(seed).choice(values, size)
         return values.reshape(shape)

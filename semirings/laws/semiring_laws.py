@@ -160,4 +160,4 @@ def _divides(S: Semiring, a: Any) -> bool:
 
 
 def _matrix(S: Semiring, a: Any) -> Array:
-    return S.pack(np.fromiter([a], object).reshape(1, 1))
+    return S._pack(np.fromiter([a], object).reshape(1, 1))

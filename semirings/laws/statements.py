@@ -22,7 +22,7 @@ class Claim:
     left: Any
     right: Any
     holds: bool
-    denial: tuple[Any, str, Any]
+    _denial: tuple[Any, str, Any]
 
 
 Statement: TypeAlias = Callable[..., Iterable[Claim]]
