@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from types import UnionType
+from typing import Any, get_args
 
 PAGE = Path(__file__).with_name("api.md")
 PACKAGES = ("semirings", "operators", "mfem")
@@ -35,10 +36,12 @@ def results(module: str) -> Iterator[tuple[str, type]]:
     for value in values:
         function = getattr(value, "fget", None) or getattr(value, "func", value)
         if inspect.isfunction(function):
-            cls = function.__annotations__.get("return")
-            cls = function.__globals__.get(cls, cls)
-            if inspect.isclass(cls) and cls.__module__.startswith(module) and not _is_public(cls):
-                found[cls.__name__] = cls
+            returned = function.__annotations__.get("return")
+            for cls in get_args(returned) if isinstance(returned, UnionType) else [returned]:
+                cls = function.__globals__.get(cls, cls)
+                is_result = inspect.isclass(cls) and cls.__module__.startswith(module)
+                if is_result and not _is_public(cls):
+                    found[cls.__name__] = cls
     yield from sorted(found.items())
 
 

@@ -24,7 +24,7 @@ class LinearOperator(ResiduatedMap):
 
     `A @ x` and `A.residual(y)` take a vector, or a matrix whose columns are vectors, and return an
     array. Given an operator they return an operator, as do `A + B`, `A ** k`, `A.T`, and `A * c`
-    and `c * A` for a scalar c.
+    and `c * A` for a scalar c. `A == B` compares their matrices.
 
     A structure defines `_apply` and `_residual`. They get validated arrays, must not change them,
     and return new ones. It may also define `_transpose`, `_columns`, `_rows`, `_argmax`,
@@ -62,7 +62,7 @@ class LinearOperator(ResiduatedMap):
         return None
 
     def _argmax(self, x: Array) -> tuple[Array, Array]:
-        """A x, and the first column that attains each entry; -1 where the entry is zero."""
+        """A x, and a column that attains each entry; -1 where the entry is zero."""
         extremum, columns = Extremum(self.semiring._ordered(), residual=False), as_columns(x)
         blocks = (
             (start, *extremum.of_product(block, columns[start : start + block.shape[1]]))
@@ -72,7 +72,7 @@ class LinearOperator(ResiduatedMap):
         return like(x, values), like(x, extremum.attained(indices))
 
     def _argmin(self, y: Array) -> tuple[Array, Array]:
-        """A \\ y, and the first row that attains each entry; -1 where the entry is top."""
+        """A \\ y, and a row that attains each entry; -1 where the entry is top."""
         S, columns = self.semiring._ordered(), as_columns(y)
         extremum = Extremum(S, residual=True)
         blocks = [extremum.of_product(block.T, columns) for _, block in self._column_blocks()]
@@ -109,12 +109,8 @@ class LinearOperator(ResiduatedMap):
             return rules.residuate(self, y)
         return self._result(self._residual(self._vectors(y, axis=0)), y)
 
-    def __add__(self, other: LinearOperator) -> LinearOperator:
-        if not isinstance(other, LinearOperator):
-            raise TypeError(
-                f"cannot add an operator and a {type(other).__name__}; "
-                "make it one with KernelOperator(S, rows)"
-            )
+    def __add__(self, other: LinearOperator | Element) -> LinearOperator:
+        other = as_operator(other, "a sum with an operator")
         self._require_fit(other, self.shape == other.shape, "add")
         return rules.add(self, other)
 
@@ -133,12 +129,27 @@ class LinearOperator(ResiduatedMap):
     def __pow__(self, exponent: int) -> LinearOperator:
         from operators.composite import power
 
-        require_square(self, "a power")
+        as_square(self, "a power")
         if operator.index(exponent) < 0:
             from operators.equations import inverse
 
             return inverse(self) ** -exponent
         return power(self, operator.index(exponent))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, LinearOperator | Element | np.ndarray | list):
+            return NotImplemented
+        other = as_operator(other, "a comparison with an operator")
+        if (self.semiring, self.shape) != (other.semiring, other.shape):
+            return False
+        return self is other or self._has_matrix_of(other)
+
+    def __hash__(self) -> int:
+        return hash((self.semiring, self.shape))
+
+    def _has_matrix_of(self, other: LinearOperator) -> bool:
+        pairs = zip(self._column_blocks(), other._column_blocks(), strict=True)
+        return all(self.semiring.array_equal(a, b).all() for (_, a), (_, b) in pairs)
 
     @property
     def T(self) -> LinearOperator:
@@ -207,17 +218,23 @@ def like(vectors: Array, result: Array) -> Array:
     return result[:, 0] if vectors.ndim == 1 else result
 
 
-def require_operator(value: Any, need: str) -> None:
-    """Raise an error that names `need` unless `value` is an operator."""
+def as_operator(value: Any, need: str) -> LinearOperator:
+    """An operator, or an infix matrix as one. A plain array names no semiring, and is an error."""
+    if isinstance(value, Element):
+        from operators.dense import KernelOperator
+
+        return KernelOperator(value.semiring, value)
     if not isinstance(value, LinearOperator):
         raise TypeError(
-            f"{need} needs an operator, not a {type(value).__name__}; "
+            f"{need} needs an operator, not {type(value).__name__}; "
             "make one with KernelOperator(S, rows)"
         )
+    return value
 
 
-def require_square(value: Any, need: str) -> None:
-    """Raise an error that names `need` unless `value` is a square operator."""
-    require_operator(value, need)
-    if value.shape[0] != value.shape[1]:
-        raise ValueError(f"{need} needs a square operator, not one of shape {value.shape}")
+def as_square(value: Any, need: str) -> LinearOperator:
+    """`as_operator`, for a `need` that only a square one meets."""
+    A = as_operator(value, need)
+    if A.shape[0] != A.shape[1]:
+        raise ValueError(f"{need} needs a square operator, not one of shape {A.shape}")
+    return A

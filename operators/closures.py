@@ -7,7 +7,7 @@ from numbers import Real
 
 import numpy as np
 
-from operators.base import LinearOperator, as_columns, like, require_square
+from operators.base import LinearOperator, as_columns, as_square, like
 from operators.composite import Product
 from operators.dense import KernelOperator, computed, matrix_of
 from operators.sparse import SparseOperator, sparse_form
@@ -28,7 +28,7 @@ def star(A: LinearOperator, *, tolerance: float | None = None) -> LinearOperator
     a circuit counts as zero if its mean is within `tolerance`, by default the rounding of its
     weights. A large sparse operator gives an operator that searches its graph when applied.
     """
-    require_square(A, "star")
+    A = as_square(A, "star")
     _require_tolerance(tolerance)
     if isinstance(A, SparseOperator) and _stays_sparse(A):
         return _SparseStar.reviewed(A, tolerance)
@@ -41,7 +41,7 @@ def star(A: LinearOperator, *, tolerance: float | None = None) -> LinearOperator
 
 def plus(A: LinearOperator, *, tolerance: float | None = None) -> LinearOperator:
     """A⁺ = A ⊕ A² ⊕ ...: the best paths of at least one arc. Otherwise as `star`."""
-    require_square(A, "plus")
+    A = as_square(A, "plus")
     _require_tolerance(tolerance)
     if isinstance(A, SparseOperator) and _stays_sparse(A):
         return Product(A, _SparseStar.reviewed(A, tolerance))

@@ -2,16 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from functools import reduce
 from typing import Any
+
+import numpy as np
 
 from operators import rules
 from operators.base import LinearOperator
 from semirings import Semiring, series
 from semirings.arrays import Array
+from semirings.witnesses import NOWHERE, Extremum
 
 
-class Identity(LinearOperator):
+class _Diagonal(LinearOperator):
+    """A diagonal matrix, so that each entry of a result has only one term."""
+
+    def _argmax(self, x: Array) -> tuple[Array, Array]:
+        extremum = Extremum(self.semiring._ordered(), residual=False)
+        return extremum.of_single(self._apply(x), np.arange(len(x)))
+
+    def _argmin(self, y: Array) -> tuple[Array, Array]:
+        extremum = Extremum(self.semiring._ordered(), residual=True)
+        return extremum.of_single(self._residual(y), np.arange(len(y)))
+
+    def _transpose(self) -> LinearOperator:
+        return self
+
+
+class Identity(_Diagonal):
     """The identity on Kⁿ: the semiring's one on the diagonal, and its zero elsewhere."""
 
     def __init__(self, semiring: Semiring, size: int) -> None:
@@ -23,14 +42,11 @@ class Identity(LinearOperator):
     def _residual(self, y: Array) -> Array:
         return y.copy()
 
-    def _transpose(self) -> LinearOperator:
-        return self
-
     def describe(self) -> str:
         return f"identity {self.shape[0]}x{self.shape[1]}"
 
 
-class Scaling(LinearOperator):
+class Scaling(_Diagonal):
     """x -> c x, for a scalar c."""
 
     def __init__(self, semiring: Semiring, size: int, scalar: Any) -> None:
@@ -44,9 +60,6 @@ class Scaling(LinearOperator):
 
     def _residual(self, y: Array) -> Array:
         return self.semiring._ordered().array_left_residual(self.scalar, y)
-
-    def _transpose(self) -> LinearOperator:
-        return self
 
     def describe(self) -> str:
         return f"scalar {self.semiring.format(self.scalar[()])}"
@@ -66,6 +79,12 @@ class Product(LinearOperator):
 
     def _residual(self, y: Array) -> Array:
         return reduce(lambda y, factor: factor._residual(y), self.factors, y)
+
+    def _argmax(self, x: Array) -> tuple[Array, Array]:
+        return _traced((factor._argmax for factor in reversed(self.factors)), x)
+
+    def _argmin(self, y: Array) -> tuple[Array, Array]:
+        return _traced((factor._argmin for factor in self.factors), y)
 
     def _transpose(self) -> LinearOperator:
         if not self.semiring.commutative:  # then (A B)ᵀ is not Bᵀ Aᵀ
@@ -95,6 +114,17 @@ class Sum(LinearOperator):
     def _residual(self, y: Array) -> Array:
         return reduce(self.semiring._ordered().array_meet, (t._residual(y) for t in self.terms))
 
+    def _argmax(self, x: Array) -> tuple[Array, Array]:
+        return self._best([term._argmax(x) for term in self.terms], residual=False)
+
+    def _argmin(self, y: Array) -> tuple[Array, Array]:
+        return self._best([term._argmin(y) for term in self.terms], residual=True)
+
+    def _best(self, found: list[tuple[Array, Array]], residual: bool) -> tuple[Array, Array]:
+        extremum = Extremum(self.semiring._ordered(), residual)
+        values, places = extremum.of_blocks(found[0][0].shape, ((0, *each) for each in found))
+        return values, extremum.attained(places)
+
     def _transpose(self) -> LinearOperator:
         return Sum(*(term.T for term in self.terms))
 
@@ -118,6 +148,12 @@ class Power(LinearOperator):
     def _residual(self, y: Array) -> Array:
         return reduce(lambda y, _: self.base._residual(y), range(self.exponent), y)
 
+    def _argmax(self, x: Array) -> tuple[Array, Array]:
+        return _traced([self.base._argmax] * self.exponent, x)
+
+    def _argmin(self, y: Array) -> tuple[Array, Array]:
+        return _traced([self.base._argmin] * self.exponent, y)
+
     def _transpose(self) -> LinearOperator:
         if not self.semiring.commutative:
             return super()._transpose()
@@ -125,6 +161,18 @@ class Power(LinearOperator):
 
     def describe(self) -> str:
         return f"power({self.base.describe()}, {self.exponent})"
+
+
+def _traced(
+    searches: Iterable[Callable[[Array], tuple[Array, Array]]], x: Array
+) -> tuple[Array, Array]:
+    """The searches one after another, with each winner followed back to its place in x."""
+    origins = np.indices(x.shape)[0]
+    for search in searches:
+        x, winners = search(x)
+        nowhere = np.full((1, *x.shape[1:]), NOWHERE)  # last, so that the index NOWHERE finds it
+        origins = np.take_along_axis(np.concatenate([origins, nowhere]), winners, axis=0)
+    return x, origins
 
 
 def power(base: LinearOperator, exponent: int) -> LinearOperator:

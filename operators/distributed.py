@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from operators.base import LinearOperator, require_operator
+from operators.base import LinearOperator, as_operator
 from operators.composite import Power, Product, Sum
 from operators.kronecker import KroneckerOperator
 from semirings.arrays import Array
@@ -30,7 +30,7 @@ class DistributedOperator(LinearOperator):
     """
 
     def __init__(self, operator: LinearOperator, client: Any) -> None:
-        require_operator(operator, "DistributedOperator")
+        operator = as_operator(operator, "DistributedOperator")
         _require_client(client)
         super().__init__(operator.semiring, operator.shape)
         self.operator: LinearOperator = (
@@ -67,7 +67,7 @@ def _require_client(client: Any) -> None:
     except ImportError as error:
         raise ImportError("a cluster needs Dask: pip install 'maxplus-mfem[dask]'") from error
     if not isinstance(client, Client):
-        raise TypeError(f"expected a dask.distributed.Client, not a {type(client).__name__}")
+        raise TypeError(f"expected a dask.distributed.Client, not {type(client).__name__}")
     if client.asynchronous:
         raise ValueError("the client is asynchronous; make one with asynchronous=False")
 

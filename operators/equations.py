@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from operators.base import LinearOperator, require_operator, require_square
+from operators.base import LinearOperator, as_operator, as_square
 from operators.dense import KernelOperator, matrix_of
 from semirings.arrays import Array
 
@@ -18,7 +18,7 @@ class Subsolution(NamedTuple):
 
 def solve(A: LinearOperator, b: Any) -> Subsolution:
     """Solve A x = b as far as it can be solved. On floats, equality is up to rounding."""
-    require_operator(A, "solve")
+    A = as_operator(A, "solve")
     S, b = A.semiring._ordered(), A._vectors(b, axis=0)
     x = A.residual(b)
     generous = S._widened(A._residual(S._widened(b)))
@@ -27,7 +27,7 @@ def solve(A: LinearOperator, b: Any) -> Subsolution:
 
 def inverse(A: LinearOperator) -> LinearOperator:
     """The X with A X = I, over an idempotent semiring, or an error if there is none."""
-    require_square(A, "inverse")
+    A = as_square(A, "inverse")
     complete = A.semiring._ordered("inverse by residuation")._completed()
     x, is_solution = solve(KernelOperator(complete, matrix_of(A)), complete.eye(A.shape[0]))
     if not is_solution:
@@ -40,7 +40,7 @@ def inverse(A: LinearOperator) -> LinearOperator:
 
 def trace(A: LinearOperator) -> Any:
     """The ⊕ of the diagonal."""
-    require_square(A, "trace")
+    A = as_square(A, "trace")
     S = A.semiring
     parts = [S.sum(block.diagonal(-start)).item() for start, block in A._column_blocks()]
     return S.sum(parts).item()

@@ -11,7 +11,7 @@ import numpy as np
 from multipledispatch.dispatcher import MDNotImplementedError
 
 from operators import rules
-from operators.base import LinearOperator, require_operator
+from operators.base import LinearOperator, as_operator
 from operators.dense import matrix_of
 from semirings.arrays import Array
 from semirings.tropical import Tropical
@@ -28,8 +28,8 @@ class KroneckerOperator(LinearOperator):
     def __init__(self, *factors: LinearOperator) -> None:
         if not factors:
             raise TypeError("a Kronecker product needs at least one factor")
+        factors = tuple(as_operator(factor, "a Kronecker product") for factor in factors)
         for factor in factors:
-            require_operator(factor, "each factor of a Kronecker product")
             factors[0].semiring._require_same(factor.semiring)
         self.factors: tuple[LinearOperator, ...] = tuple(
             part

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from operators import graphs
-from operators.base import LinearOperator, require_square
+from operators.base import LinearOperator, as_square
 from operators.closures import star
 from operators.sparse import SparseOperator, sparse_form
 from operators.witnesses import best_walks
@@ -29,7 +29,7 @@ class Path(NamedTuple):
 
 def optimal_path(A: LinearOperator, source: int, target: int, length: int | None = None) -> Path:
     """A best path with that number of arcs, as in `A ** length`, or with any, as in `star(A)`."""
-    require_square(A, "optimal_path")
+    A = as_square(A, "optimal_path")
     S = A.semiring._ordered("best path")
     source, target = operator.index(source), operator.index(target)
     if not 0 <= min(source, target) <= max(source, target) < A.shape[0]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from operators.base import LinearOperator, require_operator
+from operators.base import LinearOperator, as_operator
 
 
 class Projector:
@@ -16,10 +16,10 @@ class Projector:
     """
 
     def __init__(self, B: LinearOperator | None = None, C: LinearOperator | None = None) -> None:
+        B, C = (None if A is None else as_operator(A, "a projector") for A in (B, C))
         self.B, self.C = B, C
         for operator in (B, C):
             if operator is not None:
-                require_operator(operator, "a projector")
                 operator.semiring._ordered("projector")
         if B is not None and C is not None:
             C._require_fit(B, C.shape[1] == B.shape[0], "compose")

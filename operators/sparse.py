@@ -141,6 +141,14 @@ class SparseOperator(LinearOperator):
         tails = self.tails[arcs] - start
         return _unchecked(self.semiring, shape, tails, self.heads[arcs], self.weights[arcs])
 
+    def _has_matrix_of(self, other: LinearOperator) -> bool:
+        other = sparse_form(other)
+        return (
+            np.array_equal(self.bounds, other.bounds)
+            and np.array_equal(self.heads, other.heads)
+            and bool(self.semiring.array_equal(self.weights, other.weights).all())
+        )
+
     def to_sparse(self) -> Any:
         import scipy.sparse
 

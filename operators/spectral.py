@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from operators import graphs
-from operators.base import LinearOperator, require_square
+from operators.base import LinearOperator, as_square
 from operators.howard import HEAVIEST, Policy, optimal_policy
 from operators.sparse import SparseOperator, sparse_form
 from semirings import MissingOperationError, arrays
@@ -55,6 +55,7 @@ def eigen(A: LinearOperator, durations: Any = None) -> Eigenpair:
     max-plus, min-plus (float or exact) or max-times. Given a matrix of `durations` tᵢⱼ ≥ 0, means
     are taken per unit of time, and vᵢ = max (aᵢⱼ - λ tᵢⱼ + vⱼ).
     """
+    A = as_square(A, "eigen")
     graph, weights, times = _timed_graph(A, durations, "eigen")
     S = A.semiring._ordered()
     if A.shape[0] == 0:
@@ -81,6 +82,7 @@ def cycle_time(A: LinearOperator, durations: Any = None) -> Array:
 
     The semirings and `durations` are as for `eigen`.
     """
+    A = as_square(A, "cycle_time")
     graph, weights, times = _timed_graph(A, durations, "cycle_time")
     S, is_top = A.semiring._ordered(), weights == np.inf
     rates = optimal_policy(graph, np.where(is_top, 0 * times, weights), times).rates.copy()
@@ -94,7 +96,6 @@ def _timed_graph(
     A: LinearOperator, durations: Any, need: str
 ) -> tuple[SparseOperator, Array, Array]:
     """The graph, and its arcs' max-plus weights and durations: both float64, or both fractions."""
-    require_square(A, need)
     graph = sparse_form(A)
     weights = A.semiring._ordered("eigenvalue")._to_max_plus(graph.weights)
     times = np.ones(len(weights)) if durations is None else _arc_durations(graph, durations)

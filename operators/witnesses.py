@@ -5,30 +5,30 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from operators.base import LinearOperator, require_operator
+from operators.base import LinearOperator, as_operator
 from operators.dense import matrix_of
 from semirings.arrays import Array
 
 
 def argmax_product(A: LinearOperator, x: Any) -> tuple[Array, Array]:
-    """A x, and for each entry the first j whose term aᵢⱼ ⊗ xⱼ equals it; -1 if the entry is zero.
+    """A x, and for each entry a j whose term aᵢⱼ ⊗ xⱼ equals it; -1 if the entry is zero.
 
-    `x` is a vector, a matrix or an operator. The semiring's order should be total.
+    `x` is a vector, a matrix or an operator. The semiring's order should be total. Of equal terms
+    the first wins, unless A is made of other operators, whose ties are settled one by one.
     """
-    vectors = _operand(A, x, 1, "argmax_product")
-    values, columns = A._argmax(vectors)
+    A = as_operator(A, "argmax_product")
+    values, columns = A._argmax(_operand(A, x, axis=1))
     return A.semiring._checked(values), columns
 
 
 def argmin_residual(A: LinearOperator, y: Any) -> tuple[Array, Array]:
-    """A \\ y, and for each entry the first i whose term aᵢⱼ \\ yᵢ equals it; -1 if it is top."""
-    vectors = _operand(A, y, 0, "argmin_residual")
-    values, rows = A._argmin(vectors)
+    """A \\ y, and for each entry an i whose term aᵢⱼ \\ yᵢ equals it; -1 if it is top."""
+    A = as_operator(A, "argmin_residual")
+    values, rows = A._argmin(_operand(A, y, axis=0))
     return A.semiring._checked(values), rows
 
 
-def _operand(A: LinearOperator, x: Any, axis: int, need: str) -> Array:
-    require_operator(A, need)
+def _operand(A: LinearOperator, x: Any, axis: int) -> Array:
     A.semiring._ordered("best term")
     if isinstance(x, LinearOperator):
         A.semiring._require_same(x.semiring)

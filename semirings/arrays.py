@@ -54,6 +54,15 @@ def same(a: Any, b: Any) -> bool:
     return bool(a == b)
 
 
+def gathered(values: Array, axis: Shape | None) -> Array:
+    """`values` with those axes, or all of them, merged into its first."""
+    if axis is None:
+        return values.reshape(-1)
+    count = np.size(axis)
+    values = np.moveaxis(values, axis, range(count))
+    return values.reshape(math.prod(values.shape[:count]), *values.shape[count:])
+
+
 def fold(combine: Binary, values: Array, axis: int) -> Array:
     """Reduce a non-empty axis by halves, with an associative and commutative `combine`."""
     values = np.moveaxis(values, axis, 0)

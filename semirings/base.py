@@ -95,7 +95,7 @@ class Semiring(ABC):
             raise ElementError(f"a mask has no meaning in {self}; use .filled(S.zero)")
         if hasattr(values, "tocoo") or hasattr(values, "to_dense"):
             raise TypeError(
-                f"expected elements of {self}, not a {type(values).__name__}: use .to_dense() on "
+                f"expected elements of {self}, not {type(values).__name__}: use .to_dense() on "
                 "an operator, and KernelOperator(S, matrix) on a sparse matrix"
             )
         return self._array_from(self._unwrapped(values))
@@ -137,18 +137,16 @@ class Semiring(ABC):
             return self.ones(a.shape)
         return self._checked(series.repeated(self.array_mul, a.copy(), exponent))
 
-    def sum(self, values: Any, axis: int | None = None) -> Array:
-        """⊕ along an axis, or of all entries. An empty sum is zero."""
-        values = self.asarray(values)
-        values = values.reshape(-1) if axis is None else np.moveaxis(values, axis, 0)
+    def sum(self, values: Any, axis: Shape | None = None) -> Array:
+        """⊕ along some axes, or of all entries. An empty sum is zero."""
+        values = arrays.gathered(self.asarray(values), axis)
         if len(values) == 0:
             return self.zeros(values.shape[1:])
         return self._checked(arrays.fold(self.array_add, values, 0))
 
-    def prod(self, values: Any, axis: int | None = None) -> Array:
-        """⊗ from first to last along an axis, or of all entries. An empty product is one."""
-        values = self.asarray(values)
-        values = values.reshape(-1) if axis is None else np.moveaxis(values, axis, 0)
+    def prod(self, values: Any, axis: Shape | None = None) -> Array:
+        """⊗ from first to last along some axes, or of all entries. An empty product is one."""
+        values = arrays.gathered(self.asarray(values), axis)
         product = self.ones(values.shape[1:])
         for index in range(len(values)):
             product = self.array_mul(product, values[index, ...])

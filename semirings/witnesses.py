@@ -66,6 +66,11 @@ class Extremum:
         is_empty = self.semiring.array_equal(best, self.empty)
         return best, self.attained(np.where(is_empty, NOWHERE, where))
 
+    def of_single(self, terms: Array, places: Array) -> tuple[Array, Array]:
+        """Where each row has one term, from the place given for that row."""
+        places = places.reshape(-1, *[1] * (terms.ndim - 1))
+        return terms, np.where(self.semiring.array_equal(terms, self.empty), NOWHERE, places)
+
     def attained(self, indices: Array) -> Array:
         """The indices, or an error if some extremum is none of its terms."""
         if (indices == _UNATTAINED).any():

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from mfem.analysis.baseline import Baseline
 from mfem.analysis.cost import rescaled
-from mfem.analysis.reference import Measurement, Reference
+from mfem.analysis.reference import Reference, measure
 from mfem.analysis.runs import Job, Run, log_warnings, run_all
 from mfem.assembly.nodes import typical_spacing
 from mfem.discretization import Discretization, check_choice
@@ -175,7 +175,7 @@ def _distance(run: Run, other: Run) -> float:
     if run._values is None or other._values is None:
         return np.nan
     points = np.zeros((len(run._values), 0))
-    return Measurement.of("the next run", points, run._values, other._values).largest
+    return measure("the next run", points, run._values, other._values).largest
 
 
 def _slope(sizes: Floats, errors: Floats) -> float | None:

@@ -7,11 +7,12 @@ import numpy as np
 
 from mfem import assembly
 from mfem.analysis.checks import require_finite_element
-from mfem.assembly.witnesses import Indices, best_columns, tightest_rows
 from mfem.errors import InputError
 from mfem.grid import Floats
 from mfem.progress import progress
 from mfem.solution import Solution
+from mfem.spaces.kernels import Indices
+from operators import argmax_product, argmin_residual
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +60,8 @@ def game(solution: Solution) -> Game:
     tests, elements = np.full((2, *before.shape), -1, dtype=np.intp)
     payments = np.zeros(before.shape)
     for step in progress(range(len(before)), "time steps"):
-        products, answers = best_columns(stiffness, before[step])
-        after, picks = tightest_rows(mass, products)
+        products, answers = argmax_product(stiffness, before[step])
+        after, picks = argmin_residual(mass, products)
         live = np.isfinite(after)
         tests[step, live], elements[step, live] = picks[live], answers[picks[live]]
         payments[step, live] = after[live] - before[step, elements[step, live]]

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -61,20 +60,6 @@ class Measurement:
     mean: float
     disputed: float
 
-    @classmethod
-    def of(cls, reference: str, points: Floats, values: Floats, expected: Floats) -> Self:
-        gaps = np.abs(differences(values, expected))
-        disputed = np.isinf(gaps)
-        compared = np.isfinite(values) & np.isfinite(expected)
-        if compared.any():
-            worst = np.where(compared, gaps, -1).argmax()
-            largest, mean = gaps[worst], gaps[compared].mean()
-        else:
-            worst = disputed.argmax()
-            largest = mean = math.inf if disputed.any() else gaps.max()
-        at = points[worst].tolist()
-        return cls(reference, float(largest), at, float(mean), float(disputed.mean()))
-
     @property
     def caveat(self) -> str | None:
         """What `largest` leaves out, if anything."""
@@ -85,6 +70,21 @@ class Measurement:
     def __str__(self) -> str:
         caveat = f"; {self.caveat}" if self.caveat else ""
         return f"{self.largest:.2e} against {self.reference}{caveat}"
+
+
+def measure(reference: str, points: Floats, values: Floats, expected: Floats) -> Measurement:
+    """The distance of the values at some points from those that the reference expects."""
+    gaps = np.abs(differences(values, expected))
+    disputed = np.isinf(gaps)
+    compared = np.isfinite(values) & np.isfinite(expected)
+    if compared.any():
+        worst = np.where(compared, gaps, -1).argmax()
+        largest, mean = gaps[worst], gaps[compared].mean()
+    else:
+        worst = disputed.argmax()
+        largest = mean = math.inf if disputed.any() else gaps.max()
+    at = points[worst].tolist()
+    return Measurement(reference, float(largest), at, float(mean), float(disputed.mean()))
 
 
 def measure_error(solution: Solution) -> Measurement | None:
@@ -98,4 +98,4 @@ def measure_error(solution: Solution) -> Measurement | None:
         return None
     raster = Raster.of(problem.region)
     expected = reference.values(raster.points, problem.horizon)
-    return Measurement.of(reference.name, raster.points, raster.values(solution), expected)
+    return measure(reference.name, raster.points, raster.values(solution), expected)

@@ -9,7 +9,7 @@ from typing import Any
 from numba.core.event import install_timer
 
 from mfem.analysis.raster import Raster
-from mfem.analysis.reference import Measurement, Reference
+from mfem.analysis.reference import Measurement, Reference, measure
 from mfem.diagnostics import diagnose
 from mfem.discretization import Discretization
 from mfem.errors import InputError
@@ -64,7 +64,7 @@ def run_all(
     return [
         run
         if run._values is None
-        else replace(run, error=Measurement.of(reference.name, points, run._values, expected))
+        else replace(run, error=measure(reference.name, points, run._values, expected))
         for run in runs
     ]
 

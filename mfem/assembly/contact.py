@@ -42,7 +42,7 @@ def contact(tests: Space, elements: Space, domain: Box | Ball) -> PairFunction |
 
 def is_standard(space: Space) -> bool:
     """Whether the space is quadratic or Lipschitz."""
-    return space.is_plain(QuadraticSpace) or space.is_plain(LipschitzSpace)
+    return space._is_plain(QuadraticSpace) or space._is_plain(LipschitzSpace)
 
 
 def _at_steeper(tests: LipschitzSpace, elements: LipschitzSpace, box: Box) -> PairFunction:

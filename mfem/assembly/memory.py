@@ -53,5 +53,5 @@ def _has_formulas(problem: Problem, d: Discretization) -> bool:
     """Whether the entries are sure to compile, so that no large matrix is stored."""
     on_box = isinstance(problem.state_space, Box | None)
     spaces = [space for space in (d.elements, d.tests) if not isinstance(space, PointSpace)]
-    simple = all(is_standard(each) if on_box else each.is_plain(QuadraticSpace) for each in spaces)
+    simple = all(is_standard(each) if on_box else each._is_plain(QuadraticSpace) for each in spaces)
     return simple and problem.hamiltonian.expression is not None

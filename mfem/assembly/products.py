@@ -42,7 +42,7 @@ def mass_of(setting: Setting) -> LinearOperator:
         and isinstance(domain, Box)
     ):
         return tensor_product(list(map(_monge_mass, rows, columns, domain.low, domain.high)))
-    return _products(tests.value, elements.value, contact(tests, elements, domain), setting)
+    return _products(tests._value, elements._value, contact(tests, elements, domain), setting)
 
 
 def stiffness_of(setting: Setting) -> LinearOperator:
@@ -57,13 +57,13 @@ def stiffness_of(setting: Setting) -> LinearOperator:
                 'stiffness = "hamiltonian" or "trajectory" (--stiffness)'
             )
         nodes = setting.nodes
-        return kernel(f, nodes, tests.center_set).T @ advanced_kernel(g, nodes, setting)
+        return kernel(f, nodes, tests._center_set).T @ advanced_kernel(g, nodes, setting)
     if setting.stiffness != "argmax":
         return _products(f, g, advanced_contact(setting), setting)
     maximizer = contact(tests, elements, setting.domain)
     if maximizer is not None:
         return _products(f, g, maximizer, setting)
-    return _searched(f, g, _blend(tests.value, f), _blend(elements.value, g), setting)
+    return _searched(f, g, _blend(tests._value, f), _blend(elements._value, g), setting)
 
 
 def sampled_mass(tests: Space, elements: Space, nodes: Points) -> LinearOperator:
@@ -75,7 +75,7 @@ def advanced_kernel(entry: PairFunction, rows: Points, setting: Setting) -> Line
     count = len(rows) * len(setting.elements)
     if not setting.has_formula and count > _MOST_NUMERICAL_HAMILTONIANS:
         raise _too_many_hamiltonians(count)
-    return kernel(entry, rows, setting.elements.center_set)
+    return kernel(entry, rows, setting.elements._center_set)
 
 
 def _is_sampled(setting: Setting) -> bool:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mfem.diagnostics.reading import Indices
 from mfem.diagnostics.steering import Runs, Steering
 from mfem.grid import Floats
 from mfem.sampling import spread
 from mfem.solution import Solution
+from mfem.spaces.kernels import Indices
 
 NOTICEABLE = 0.03
 """An error of this share of the value's range is reported, if it has a cause that can be named."""

@@ -10,10 +10,11 @@ import numpy as np
 
 from mfem.assembly.nodes import state_space
 from mfem.codegen import vectorized
-from mfem.diagnostics.reading import Indices, Reader
+from mfem.diagnostics.reading import Reader
 from mfem.grid import Floats
 from mfem.model.sets import Ball, Box, sample
 from mfem.solution import Solution
+from mfem.spaces.kernels import Indices
 
 _SCANNED_CONTROLS = {1: 257, 2: 1100}  # by the number of controls
 

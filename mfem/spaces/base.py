@@ -65,9 +65,9 @@ class Space(ABC):
         elif factors := self.factors():
             pairs = zip(factors, points.axes, strict=True)
             return tensor_product([factor._on_axis(axis) for factor, axis in pairs])
-        return kernel(self.value, points, self.center_set)
+        return kernel(self._value, points, self._center_set)
 
-    def value(self, x: Floats, center: Floats) -> Floats:
+    def _value(self, x: Floats, center: Floats) -> Floats:
         """The value at x of the function with that center. Both have shape (..., n)."""
         return self.profile(x - center)
 
@@ -79,7 +79,7 @@ class Space(ABC):
         """The same functions at other centers."""
         moved = copy.copy(self)
         moved.centers = _checked(centers)
-        vars(moved).pop("center_set", None)
+        vars(moved).pop("_center_set", None)
         if moved.dimension != self.dimension:
             raise InputError(f"expected centers of {self.dimension} axes, not {moved.dimension}")
         return moved
@@ -90,21 +90,21 @@ class Space(ABC):
         return self.centers.dimension if isinstance(self.centers, Grid) else self.centers.shape[1]
 
     @cached_property
-    def center_set(self) -> PointSet:
+    def _center_set(self) -> PointSet:
         """The centers, with the search tree that all of this space's pruned kernels share."""
         return PointSet(as_array(self.centers))
 
     def _on_axis(self, nodes: Floats) -> LinearOperator:
         """`at` in one dimension, for increasing nodes."""
-        return kernel(self.value, nodes[:, None], self.center_set)
+        return kernel(self._value, nodes[:, None], self._center_set)
 
     def _axis_grids(self, family: "type[Space]") -> list[Grid]:
         """Each axis of the centers, if they are a grid and the profile is still the family's."""
-        if not isinstance(self.centers, Grid) or not self.is_plain(family):
+        if not isinstance(self.centers, Grid) or not self._is_plain(family):
             return []
         return [Grid([axis]) for axis in self.centers.axes]
 
-    def is_plain(self, family: "type[Space]") -> bool:
+    def _is_plain(self, family: "type[Space]") -> bool:
         """Whether the profile is that family's own, so that its closed forms hold."""
         return type(self).profile is family.profile
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mfem.errors import InputError
 from mfem.grid import Floats, Points, as_array
@@ -12,6 +13,7 @@ from operators.entries.points import PointSet
 from operators.entries.tracing import trace
 from semirings import complete_max_plus
 
+Indices = NDArray[np.intp]
 PairFunction = Callable[[Any, Any], Any]
 """From two arrays of points, whose last axes are coordinates and whose others broadcast."""
 

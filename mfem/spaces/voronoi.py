@@ -14,8 +14,8 @@ _COARSE = 1 / 64
 def voronoi_radius(centers: Points, domain: Box | Ball) -> float:
     """The greatest radius of the centers' Voronoi cells within the domain."""
     dimension = centers.dimension if isinstance(centers, Grid) else centers.shape[1]
-    if domain.dimension != dimension:
-        raise InputError(f"expected a set of {dimension} axes, not {domain}")
+    if not isinstance(domain, Box | Ball) or domain.dimension != dimension:
+        raise InputError(f"expected a Box or a Ball of {dimension} axes, not {domain}")
     if not domain.bounding_box.is_bounded:
         return np.inf
     if isinstance(centers, Grid) and isinstance(domain, Box):

@@ -114,6 +114,6 @@ class Setting:
 def setting_of(structure: Any, elements: Source) -> Setting:
     """The setting in which to check a structure, with `elements` in place of its own strategy."""
     raise TypeError(
-        f"check_laws takes a semiring or a semimodule, not a {type(structure).__name__}; "
+        f"check_laws takes a semiring or a semimodule, not {type(structure).__name__}; "
         "operators.laws.check_laws takes operators and projectors"
     )

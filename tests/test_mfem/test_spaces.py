@@ -114,12 +114,13 @@ def test_the_voronoi_radius_of_scattered_centers(domain):
     [
         (lambda: QuadraticSpace([[0, np.nan]], 1), "finite"),
         (lambda: QuadraticSpace([], 1), "one center a row"),
-        (lambda: QuadraticSpace(GRID, [1, 2, 3]), "each of the 2"),
+        (lambda: QuadraticSpace(GRID, [1, 2, 3]), "one for each"),
         (lambda: LipschitzSpace(GRID, 0), "positive"),
         (lambda: Quartic(GRID).at([[0, 0, 0]]), r"\(k, 2\)"),
         (lambda: Quartic(GRID).at([[0, np.inf]]), "finite"),
         (lambda: Quartic(GRID).at(Grid([[0]])), "2 axes"),
         (lambda: Quartic(GRID).recentered([0.0]), "2 axes"),
+        (lambda: Quartic(GRID).voronoi_radius([[0, 1], [0, 1]]), "a Box or a Ball"),
     ],
 )
 def test_mistakes_are_named(mistake, message):

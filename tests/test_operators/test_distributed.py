@@ -157,7 +157,7 @@ def test_workers_retire_until_none_is_left(monkeypatch):
 
 
 def test_bad_arguments_are_named(client):
-    with pytest.raises(TypeError, match=r"distributed\.Client, not a str"):
+    with pytest.raises(TypeError, match=r"distributed\.Client, not str"):
         DistributedOperator(dense(2, 2), "an address")
     with pytest.raises(TypeError, match="needs an operator"):
         DistributedOperator([[0]], client)

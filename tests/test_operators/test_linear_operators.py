@@ -16,12 +16,18 @@ from operators import (
     LinearOperator,
     Projector,
     ResiduatedMap,
+    argmax_product,
+    argmin_residual,
+    eigen,
     inverse,
+    plus,
     rules,
     solve,
+    star,
     trace,
 )
-from operators.composite import Product, Sum
+from operators.composite import Power, Product, Sum
+from operators.sparse import sparse_form
 from semirings.laws.drawing import entries
 from tests.test_semirings.examples import COMPLETE, INF, assert_same, relations, squares
 
@@ -76,6 +82,60 @@ def test_lazy_operators_equal_dense_ones(T, data, n, exponent):
         assert_same(T, lazy.T.to_dense(), dense.to_dense().T)
         assert_same(T, lazy.residual(y), dense.residual(y))
         assert_same(T, y.T @ lazy, T.matmul(y.T, dense.to_dense()))
+
+
+@pytest.mark.parametrize("T", [S, sr.complete_min_plus, sr.max_min, sr.boolean], ids=str)
+@settings(max_examples=15)
+@given(data=st.data(), m=sizes, n=sizes, columns=st.sampled_from([(), (2,)]))
+def test_lazy_operators_name_a_term_that_attains_each_extremum(T, data, m, n, columns):
+    B, C, D = (draw_operator(data, T, *shape) for shape in [(m, n), (m, n), (n, n)])
+    x, y = (data.draw(entries(T, (length, *columns))) for length in (n, m))
+    scaled = Sum(B, C) * data.draw(entries(T, ()))
+    for lazy in Sum(B, C), scaled, Product(B, Power(Sum(D, Identity(T, n)), 2)):
+        matrix = lazy.to_dense()
+        for (values, places), expected, term, rows, v, empty in [
+            (argmax_product(lazy, x), T.matmul(matrix, x), T.mul, matrix, x, T.zero),
+            (
+                argmin_residual(lazy, y),
+                T.matresidual(matrix, y),
+                T.left_residual,
+                matrix.T,
+                y,
+                T.top,
+            ),
+        ]:
+            assert_array_equal(values, expected)
+            assert_array_equal(places == -1, values == empty)
+            for i, *k in np.argwhere(places >= 0):
+                j = places[i, *k]
+                assert term(rows[i, j], v[j, *k]) == values[i, *k]
+
+
+def test_the_best_terms_of_a_lazy_operator_need_no_matrix():
+    n = 10**6
+    lazy = (Identity(S, n) * 1 + Identity(S, n)) ** 2
+    values, columns = argmax_product(lazy, np.zeros(n))
+    assert (values == 2).all() and (columns == np.arange(n)).all()
+
+
+def test_operators_are_equal_if_their_matrices_are():
+    B = KernelOperator(S, [[-1, -2], [0, -INF]])
+    assert star(B) == Sum(Identity(S, 2), plus(B)) != plus(B)
+    assert sparse_form(B) == B == S(B.matrix)
+    assert len({B, sparse_form(B), B.T, A}) == 3
+    assert all(sparse_form(B) != other for other in (B.T, B * 1, star(B), A, None))
+    assert KernelOperator(sr.max_plus, B.matrix) != B
+    with pytest.raises(TypeError, match="needs an operator"):
+        assert B.matrix == B
+
+
+def test_an_infix_matrix_stands_for_an_operator():
+    rows = sr.min_plus([[5, 1], [2, INF]])
+    assert star(rows).to_dense().tolist() == [[0, 1], [2, 0]]
+    assert (rows + Identity(sr.min_plus, 2)).to_dense().tolist() == [[0, 1], [2, 0]]
+    assert (eigen(rows).value, trace(rows)) == (1.5, 5)
+    assert solve(rows, [1, 2]).x.tolist() == [0, 0]
+    assert Projector(rows[:, :1])([0, 0]).tolist() == [3, 0]
 
 
 class Shift(LinearOperator):

@@ -210,3 +210,10 @@ def test_small_work_imports_nothing_heavy():
         "print(*{'numba', 'sympy', 'scipy', 'hypothesis'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+def test_sums_and_products_take_several_axes():
+    values = np.arange(24.0).reshape(2, 3, 4)
+    assert sr.min_plus.sum(values, axis=(0, -1)).tolist() == [0, 4, 8]
+    assert sr.max_plus.prod(values, axis=(0, 2)).tolist() == [60, 92, 124]
+    assert sr.max_plus.sum(values[:0], axis=(0, 2)).tolist() == [-np.inf] * 3

@@ -8,16 +8,17 @@ import numpy as np
 
 from mfem.assembly.trajectory.candidates import can_tilt, sampled_controls, tilted
 from mfem.assembly.trajectory.separable import axis_problems
-from mfem.assembly.witnesses import Indices, best_columns
 from mfem.discretization import ControlSearch, Discretization
 from mfem.grid import Floats, Grid, Points, as_array
 from mfem.model.problem import Problem
 from mfem.spaces import QuadraticSpace, Space
+from mfem.spaces.kernels import Indices
 from mfem.trajectories.legs import constant, follow
 from mfem.trajectories.plant import EXIT, SLACK, compile_plant, depths
 from mfem.trajectories.shooting import rate
 from operators import KernelOperator, KroneckerOperator, LinearOperator
 from semirings import complete_max_plus
+from semirings.witnesses import NOWHERE, Extremum
 
 _ENTRIES_AT_ONCE = 2**16
 
@@ -69,18 +70,19 @@ class SampledTrajectories(LinearOperator):
         self._at_ends = _values_at(elements, ends)
 
     def _apply(self, x: Floats) -> Floats:
-        return self._best(self._at_ends @ x)
+        return self._totals(self._at_ends @ x).max(axis=0)
 
     def _residual(self, y: Floats) -> Floats:
         rewards = self._rewards.reshape(*self._rewards.shape, *[1] * (y.ndim - 1))
         bounds = self.semiring.left_residual(rewards, y)
         return self._at_ends.residual(bounds.reshape(-1, *y.shape[1:]))
 
-    def best_columns(self, x: Floats) -> tuple[Floats, Indices]:
-        payoffs, columns = best_columns(self._at_ends, x)
-        totals = self.semiring.mul(self._rewards, payoffs.reshape(self._rewards.shape))
-        best = totals.argmax(axis=0), np.arange(self.shape[0])
-        return totals[best], columns.reshape(totals.shape)[best]
+    def _argmax(self, x: Floats) -> tuple[Floats, Indices]:
+        payoffs, columns = self._at_ends._argmax(x)
+        totals = self._totals(payoffs)
+        best, controls = totals.max(axis=0), totals.argmax(axis=0)[None]
+        columns = np.take_along_axis(columns.reshape(totals.shape), controls, axis=0)[0]
+        return best, np.where(best == -np.inf, NOWHERE, columns)
 
     def _columns(self, start: int, stop: int) -> Floats:
         centers = as_array(self._elements.centers)[start:stop]
@@ -100,10 +102,10 @@ class SampledTrajectories(LinearOperator):
         block._at_ends = _values_at(self._elements, block._ends)
         return block
 
-    def _best(self, payoffs: Floats) -> Floats:
+    def _totals(self, payoffs: Floats) -> Floats:
         rewards = self._rewards.reshape(*self._rewards.shape, *[1] * (payoffs.ndim - 1))
         payoffs = payoffs.reshape(*self._rewards.shape, *payoffs.shape[1:])
-        return self.semiring.mul(rewards, payoffs).max(axis=0)
+        return self.semiring.mul(rewards, payoffs)
 
     def describe(self) -> str:
         return f"trajectories({len(self._rewards)} controls, {self._at_ends.describe()})"
@@ -133,8 +135,8 @@ class _Selection(LinearOperator):
         np.minimum.at(least, self._places, y)
         return least
 
-    def best_columns(self, x: Floats) -> tuple[Floats, Indices]:
-        return x[self._places], self._places
+    def _argmax(self, x: Floats) -> tuple[Floats, Indices]:
+        return Extremum(complete_max_plus, residual=False).of_single(self._apply(x), self._places)
 
     def describe(self) -> str:
         return f"selection {self.shape[0]}x{self.shape[1]}"
@@ -142,8 +144,8 @@ class _Selection(LinearOperator):
 
 def _tabulator(elements: Space, centers: Floats) -> Callable[[Floats, Floats], Floats]:
     """From ends and their rewards to the table of reward + w(end), with a column a center."""
-    if not elements.is_plain(QuadraticSpace):
-        return lambda ends, rewards: elements.value(ends[:, None], centers) + rewards[:, None]
+    if not elements._is_plain(QuadraticSpace):
+        return lambda ends, rewards: elements._value(ends[:, None], centers) + rewards[:, None]
     # Multiplied out, the table is one matrix product. The shift keeps the terms small.
     middle = centers.mean(axis=0)
     y = centers - middle
