@@ -27,8 +27,7 @@ class LinearOperator(ResiduatedMap):
     and `c * A` for a scalar c. `A == B` compares their matrices.
 
     A structure defines `_apply` and `_residual`. They get validated arrays, must not change them,
-    and return new ones. It may also define `_transpose`, `_columns`, `_rows`, `_argmax`,
-    `_argmin` and `describe`.
+    and return new ones. It may also define `describe`.
     """
 
     __array_ufunc__ = None  # or `array @ operator` would be numpy's product

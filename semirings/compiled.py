@@ -40,12 +40,21 @@ def contract(term: Operation, combine: Operation, empty: Any, a: Array, b: Array
         )
         sound = np.ones(len(left), bool)
         try:
+            if dtype.kind == "i" and _wraps_inside(term, left, right):
+                return None
             parallel_for(kernel, len(left), left, right, result[index], limit, sound, grain=grain)
         except ArithmeticError:
             return None
         if not (sound.all() and _python_agrees(term, combine, left, right, result[index])):
             return None
     return result
+
+
+def _wraps_inside(term: Operation, a: Array, b: Array) -> bool:
+    """Whether a term of the largest operands overflows on its way, as a * a * b % p may."""
+    compiled, k = _scalar(term, a.dtype), np.arange(len(b))
+    largest = a[np.abs(a).argmax(axis=0), k].tolist(), b[k, np.abs(b).argmax(axis=1)].tolist()
+    return list(map(compiled, *largest)) != list(map(term, *largest))
 
 
 def _python_agrees(term: Operation, combine: Operation, a: Array, b: Array, result: Array) -> bool:
@@ -81,6 +90,7 @@ def _kernel(term: Operation, combine: Operation, dtype: np.dtype) -> Any:
     return rows
 
 
+@lru_cache(maxsize=128)
 def _scalar(function: Operation, dtype: np.dtype) -> Any:
     """`function` compiled for two values of `dtype`, if it returns one that `dtype` can hold."""
     plain = function if isinstance(function, FunctionType) else lambda a, b: function(a, b)

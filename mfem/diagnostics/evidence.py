@@ -92,4 +92,4 @@ class Evidence:
 def _scale(values: Floats) -> float:
     """The values' range, or their size if they are all but constant."""
     finite = values[np.isfinite(values)]
-    return max(np.ptp(finite), 1e-2 * np.abs(finite).max()) or 1.0 if len(finite) else 1.0
+    return max(np.ptp(finite), 1e-2 * np.abs(finite).max()) if finite.any() else 1.0

@@ -8,6 +8,7 @@ from mfem.assembly.trajectory import propagated
 from mfem.assembly.trajectory.factored import factored_stiffness
 from mfem.assembly.trajectory.graded import GradedElements
 from mfem.assembly.trajectory.searched import SearchedTrajectories
+from operators import argmax_product
 from operators.laws import check_laws
 from semirings import complete_max_plus as S
 from tests.problems import load
@@ -35,6 +36,10 @@ def test_the_sampled_stiffness_is_the_best_of_the_feasible_constant_controls(fam
         x, y = (random.choice([-np.inf, np.inf, *random.normal(size=30)], size) for size in (9, 11))
         np.testing.assert_allclose(operator @ x, S.matmul(expected, x), atol=1e-12)
         np.testing.assert_allclose(operator.residual(y), S.matresidual(expected, y), atol=1e-12)
+        values, columns = argmax_product(operator, np.column_stack([x, -x]))
+        np.testing.assert_array_equal(columns == -1, values == -np.inf)
+        terms = S.mul(expected[np.arange(11), columns[:, 1]], -x[columns[:, 1]])
+        np.testing.assert_allclose(terms, S.matmul(expected, -x), atol=1e-12)
 
 
 def test_graded_elements_are_the_elements_with_each_hessian():

@@ -160,3 +160,10 @@ def test_namesakes_are_different_semirings():
     assert Modulo(5) == Modulo(5) != Modulo(7)
     assert Modulo(5).matmul([2, 3], [4, 4]) == 0
     assert tropical() != tropical()
+
+
+def test_an_overflow_inside_one_compiled_term_is_noticed():
+    shifts = custom_semiring("shifts", max, lambda a, b: (a << b) % 1000, 0, 1)
+    a, b = np.ones((2, 40, 40), int)
+    a[5, 7], b[7, 9] = 2**30, 40
+    assert shifts.matmul(a, b)[5, 9] == 2**70 % 1000
