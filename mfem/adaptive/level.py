@@ -99,9 +99,12 @@ class Level:
 
     @property
     def crowded_sides(self) -> NDArray[np.bool_]:
-        """For each axis, whether trajectories go well beyond the grid's low and high ends."""
+        """For each axis, whether trajectories go beyond the grid's low and high ends.
+
+        Values out there are guessed low, so trajectories that go a little way may want to go far.
+        """
         low, high, visited = self.nodes.low, self.nodes.high, self.visited
-        slack = 0.04 * (high - low)
+        slack = 0.004 * (high - low)
         crowded = np.c_[(visited < low - slack).any(axis=0), (visited > high + slack).any(axis=0)]
         crowded[list(self.solution.problem.periodic)] = False
         return crowded

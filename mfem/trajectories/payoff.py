@@ -193,21 +193,22 @@ def _envelope(
 def _extended(
     payoff: Payoff, batch: Batch, cells: NDArray[np.intp], record: Floats, out: Floats, count: int
 ) -> None:
-    """The envelope, and beyond the grid a line through the nearest point and one further in.
+    """The envelope, continued beyond the grid from the nearest point and two further in.
 
     The elements' own fall would dig a pit there, which the next projection would spread inward.
-    A line that starts in a pit rises to a spike, so one that would beat the `record` is checked
-    against a second. So does one from between sharp elements, and there the line may only fall.
+    The last point can only lower the result, so it is read only where that would beat `record`.
     """
     state, offsets, n = batch.state, batch.stage, len(payoff.shape)
-    points, lanes = batch.slopes[0], cells[LANES:]
-    nearest_value, inner_value, beyond = batch.slopes[1, 0], batch.slopes[2, 0], batch.slopes[3, 0]
+    points, lanes, found = batch.slopes[0], cells[LANES:], batch.slopes[1, 0]
+    edge, first_rise = batch.slopes[1, 1], batch.slopes[2, 0]
+    beyond, fall = batch.slopes[2, 1], batch.slopes[3, 0]  # in grid widths; of a flat element
     for lane in range(count):
-        lanes[lane], beyond[lane] = lane, 0.0  # in widths of the grid
+        lanes[lane], beyond[lane], fall[lane] = lane, 0.0, 0.0
     for axis in range(n):
         for lane in range(count):
-            gap = (abs(offsets[axis, lane] - 0.5) - 0.51) / payoff.shape[axis]
-            beyond[lane] = max(beyond[lane], gap)
+            gap = max(abs(offsets[axis, lane] - 0.5) - 0.51, 0.0)
+            beyond[lane] = max(beyond[lane], gap / payoff.shape[axis])
+            fall[lane] += (gap * payoff.spacing[axis] * payoff.scale[axis]) ** 2
     for lane in range(count):
         if batch.margin[0, lane] < -SLACK or batch.elapsed[0, lane] < np.inf:
             beyond[lane] = 0.0
@@ -223,23 +224,39 @@ def _extended(
                 points[axis, k] = nearest + inward * (nearest - x)
         if reach:
             _locate(payoff, points, cells, offsets, count)
-        _envelope(payoff, points, cells, offsets, inner_value, count)
+        _envelope(payoff, points, cells, offsets, found, count)
         wanted = 0
         for k in range(count):
             lane = lanes[k]
             if reach == 0:
-                out[lane] = nearest_value[lane] = inner_value[k]
+                out[lane] = edge[lane] = found[k]
             else:
-                inward = reach * min(0.5, _DEEPEST / beyond[lane])
-                rise = (nearest_value[lane] - inner_value[k]) / inward
-                rise = min(rise, 0.0) if payoff.table[cells[k], 1] > _SHARP else rise
-                out[lane] = min(out[lane] if reach > 1 else np.inf, nearest_value[lane] + rise)
+                inward = min(0.5, _DEEPEST / beyond[lane])
+                rise = (edge[lane] - found[k]) / (reach * inward)
+                if payoff.table[cells[k], 1] > _SHARP:  # between sharp elements lie pits
+                    rise = min(rise, 0.0)
+                if reach == 1:
+                    first_rise[lane] = rise
+                out[lane] = edge[lane] + _cautious_rise(first_rise[lane], rise, inward, fall[lane])
             lanes[wanted] = lane
             is_contender = reach == 0 or not out[lane] + state[-1, lane] < record[0, lane]
             wanted += beyond[lane] > 0 and (is_contender or record[1, lane] < -SLACK)
         if wanted == 0:
             break
         count = wanted
+
+
+@subroutine
+def _cautious_rise(first: float, second: float, inward: float, fall: float) -> float:
+    """The change from the grid's edge to a point outside, given those along two chords.
+
+    Too high a guess would lure trajectories out, and grow at every step. So a concave function
+    keeps its bend, up to a flat element's `fall`, and a rise levels off as such an element's does.
+    """
+    rise = min(first, second) + max(min(first - second, 0.0) / inward, -fall) * (1 + inward)
+    if rise <= 0:
+        return rise
+    return rise - fall if rise > 2 * fall else rise * rise / (4 * fall)
 
 
 @subroutine

@@ -7,12 +7,15 @@ import pytest
 from scipy.integrate import quad
 
 import mfem
+from mfem.analysis.reference import known_value
 from mfem.model.discretization_table import discretization_to_table
+from mfem.sampling import spread
 from tests.problems import largest_gap, load, reference
 
 SAMPLES = ["cosine-kink", "wall", "two-targets", "saturated-double-integrator", "pendulum"]
 MANY_STATES = ["dubins", "coupled-4d"]
 CLOSED_FORMS = ["abs-running", "huber", "cone", "exit-disc", "three-speeds", "millimetres"]
+CLOSED_FORMS += ["reinvestment"]
 INFEASIBLE = ["drift-wall", "target"]
 TRANSCRIBED = ["quartic-effort", "inside-disc", "clock"]
 
@@ -78,6 +81,24 @@ def test_a_cart_parks_in_a_disc_with_the_least_energy():
     solution = mfem.solve(problem, tol=1e-2)
     assert solution.converged
     np.testing.assert_allclose(solution(starts), energy, atol=1e-2)
+
+
+def test_cheap_controls_are_not_lured_off_the_grid():
+    targets = [
+        "0.12*(x + 0.12)^2 + 0.64*(v - 0.51)^2",
+        "0.24 + 0.34*(x + 0.3)^2 + 0.69*(v + 0.73)^2",
+    ]
+    problem = load("saturated-double-integrator").replace(
+        dynamics=["0.84*x - 0.95*v - 1.17*u", "0.4*x + 0.68*v + 0.63*u"],
+        running="0.09*x^2 + 0.32*v^2 + 0.07*u^2",
+        terminal=f"min({', '.join(targets)})",
+        horizon=2,
+        control_set=None,
+    )
+    solution, points = mfem.solve(problem, tol=1e-2, memory_limit=0.05), spread(problem.region, 300)
+    riccati = [known_value(problem.replace(terminal=each)).values(points, 2) for each in targets]
+    assert solution.converged
+    np.testing.assert_allclose(solution(points), np.min(riccati, axis=0), atol=1e-2)
 
 
 def test_the_default_aim_is_a_hundredth_of_the_range():
