@@ -2,15 +2,16 @@
 
 import math
 from dataclasses import dataclass, replace
-from numbers import Integral, Real
-from typing import Self
+from numbers import Integral
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mfem.errors import InputError
 from mfem.grid import Grid, per_axis
-from mfem.model.sets import Box
+from mfem.messages import counted, located, quoted
+from mfem.model.sets import Box, bounded_box
 from mfem.spaces import PointSpace, QuadraticSpace, Space
 
 STIFFNESSES = ("argmax", "hamiltonian", "exact", "trajectory")
@@ -45,6 +46,9 @@ class ControlSearch:
         }
         for name, (least, most) in ranges.items():
             _check_count(f"search.{name}", getattr(self, name), least, most)
+        if self.box is not None:
+            with located("search.box"):
+                object.__setattr__(self, "box", bounded_box(self.box))
 
 
 @dataclass(frozen=True)
@@ -63,9 +67,11 @@ class Discretization:
     grades: int = 1
 
     def __post_init__(self) -> None:
-        check_positive("dt", self.dt)
+        object.__setattr__(self, "dt", check_positive("dt", self.dt))
         check_choice("stiffness", self.stiffness, STIFFNESSES)
         _check_count("grades", self.grades, 1, 16)
+        if not isinstance(self.search, ControlSearch | None):
+            raise InputError(f"search must be an mfem.ControlSearch, not {quoted(self.search)}")
         for name in ("elements", "tests"):
             if not isinstance(getattr(self, name), Space):
                 raise InputError(f"{name} must be a Space, such as mfem.QuadraticSpace(...)")
@@ -110,15 +116,30 @@ def count_steps(horizon: float, dt: float) -> int:
     steps = max(1, round(horizon / dt))
     if not math.isclose(steps * dt, horizon, rel_tol=1e-9):
         raise InputError(
-            f"dt = {dt:g} does not divide the horizon {horizon:g}: "
-            f"take dt = {horizon / steps:.12g}, which is {steps} steps"
+            f"dt = {dt:.12g} does not divide the horizon {horizon:.12g}: "
+            f"take dt = {horizon / steps:.12g}, which is {counted(steps, 'step')}"
         )
     return steps
 
 
-def check_positive(name: str, value: object) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise InputError(f"{name} must be a positive number, not {value!r}")
+def as_number(value: Any) -> float:
+    """A real number of Python's, numpy's or sympy's as a float, and anything else as NaN."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    if isinstance(value, str | bytes | bool | np.bool_ | np.ndarray | np.complexfloating):
+        return math.nan
+    try:
+        # By its digits, so that a single-precision 0.1 still divides a horizon of 1.
+        return float(str(value) if isinstance(value, np.floating) else value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def check_positive(name: str, value: object) -> float:
+    """Return `value` as a float, if it is a positive, finite number."""
+    if not 0 < (number := as_number(value)) < math.inf:
+        raise InputError(f"{name} must be a positive number, not {quoted(value)}")
+    return number
 
 
 def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:

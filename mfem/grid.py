@@ -7,8 +7,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mfem import limits
 from mfem.errors import InputError
-from mfem.model.sets import Box
+from mfem.messages import size_text
+from mfem.model.sets import Box, bounded_box
 
 Floats = NDArray[np.float64]
 
@@ -17,15 +19,20 @@ class Grid:
     """The Cartesian product of increasing axes. The last axis varies fastest."""
 
     def __init__(self, axes: Iterable[ArrayLike]) -> None:
-        self.axes = tuple(np.array(axis, dtype=float) for axis in axes)
-        for axis in self.axes:
-            increasing = axis.ndim == 1 and np.isfinite(axis).all() and (np.diff(axis) > 0).all()
-            if not increasing or axis.size == 0:
-                raise InputError("each axis of a grid must be a list of increasing, finite numbers")
+        try:
+            self.axes = tuple(np.array(axis, dtype=float) for axis in axes)
+        except (TypeError, ValueError):
+            self.axes = ()
+        if not self.axes or not all(map(_is_axis, self.axes)):
+            raise InputError(
+                "each axis of a grid must be a list of increasing, finite numbers, as in "
+                "[[0, 1, 3], [0, 1]]"
+            )
 
     @classmethod
     def lattice(cls, box: Box, dx: ArrayLike) -> Self:
         """The multiples of `dx` that lie in the box, as in the paper's examples."""
+        box = bounded_box(box)
         steps = per_axis("dx", dx, box.dimension)
         first, last = np.ceil(box.low / steps - 1e-9), np.floor(box.high / steps + 1e-9)
         if (last < first).any():
@@ -41,6 +48,7 @@ class Grid:
     @classmethod
     def spanning(cls, box: Box, count: ArrayLike) -> Self:
         """`count` evenly spaced nodes an axis, from one face of the box to the other."""
+        box = bounded_box(box)
         counts = per_axis("count", count, box.dimension)
         if (counts != np.round(counts)).any():
             raise InputError(f"count must be made of whole numbers, not {count!r}")
@@ -95,7 +103,7 @@ def per_axis(name: str, value: ArrayLike, dimension: int) -> Floats:
         values = np.broadcast_to(np.asarray(value, dtype=float), (dimension,))
     except (TypeError, ValueError):
         raise InputError(
-            f"{name} must be one number, or a list of one for each of the {dimension} states, "
+            f"{name} must be one number, or a list of one for each state ({dimension} here), "
             f"not {value!r}"
         ) from None
     if not (np.isfinite(values) & (values > 0)).all():
@@ -103,12 +111,15 @@ def per_axis(name: str, value: ArrayLike, dimension: int) -> Floats:
     return values.copy()
 
 
-_LONGEST_AXIS = 10**8
+def _is_axis(nodes: Floats) -> bool:
+    is_list = nodes.ndim == 1 and nodes.size > 0
+    return bool(is_list and np.isfinite(nodes).all() and (np.diff(nodes) > 0).all())
 
 
 def _check_lengths(counts: Floats) -> None:
-    if not (counts <= _LONGEST_AXIS).all():
+    if not (counts <= limits.AXIS_NODES).all():
         raise InputError(
-            f"a grid would have {counts.max():.3g} nodes along one axis, and the limit is "
-            f"{_LONGEST_AXIS:.0e}: take a bounded box and a larger dx (--dx)"
+            f"a grid would need {size_text(8 * math.prod(counts.tolist()))} for each time step, "
+            f"with {counts.max():.3g} nodes along one axis, where the limit is "
+            f"{limits.AXIS_NODES:,}: take a larger dx (--dx)"
         )

@@ -12,6 +12,7 @@ STATES = 32
 CONTROLS = 32
 PARAMETERS = 1000
 CONTROL_POINTS = 10_000
+AXIS_NODES = 10**7  # a grid's axes are stored before a solve's memory is estimated
 
 READING_SECONDS = 5.0
 DERIVATION_SECONDS = 3.0

@@ -3,13 +3,12 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from mfem.discretization import Discretization
+from mfem.discretization import Discretization, as_number
 from mfem.errors import InputError
 from mfem.files.text import StrPath
 from mfem.grid import Floats
@@ -119,22 +118,19 @@ class Solution:
 
     def _checked(self, points: ArrayLike) -> tuple[Floats, tuple[int, ...]]:
         """The points as rows, with periodic states wrapped into the region, and their shape."""
-        given = as_points(points, len(self.problem.states))
-        x = given.reshape(-1, given.shape[-1]).copy()
+        names = [state.name for state in self.problem.states]
+        frame: Any = points
+        if set(names) <= set(getattr(frame, "columns", ())):
+            points = frame[names]  # a data frame's columns go by their names
+        given = as_points(points, len(names))
+        x = given.reshape(-1, len(names))
         if not np.isfinite(x).all():
             raise InputError("the points must be finite numbers")
-        region = self.problem.region
-        box = region.bounding_box
-        slack = 1e-6 * (box.high - box.low)  # points that were written with six digits
-        for axis, (low, high) in self.problem.periodic.items():
-            first = box.low[axis] - slack[axis]
-            x[:, axis] -= (high - low) * np.floor((x[:, axis] - first) / (high - low))
-        nearest = region.project(x)
-        outside = (np.abs(nearest - x) > slack).any(axis=1)
+        nearest, outside = into_region(self.problem, x)
         if outside.any():
             raise InputError(
-                f"the point {given.reshape(x.shape)[outside][0].tolist()} is outside the solved "
-                f"region, {region}; solve again with a region that holds it"
+                f"the point {x[outside][0].tolist()} is outside the solved region, "
+                f"{self.problem.region}; solve again with a region that holds it"
             )
         return nearest, given.shape[:-1]
 
@@ -142,9 +138,10 @@ class Solution:
         horizon = self.problem.horizon
         if t is None:
             return horizon
-        if not isinstance(t, Real) or not -1e-9 <= float(t) / horizon <= 1 + 1e-9:
+        time = as_number(t)
+        if not -1e-9 <= time / horizon <= 1 + 1e-6:  # a horizon that was written with seven digits
             raise InputError(f"t must be a number from 0 to the horizon {horizon:g}, not {t!r}")
-        return 0.0 if t < 1e-12 * horizon else min(float(t), horizon)
+        return 0.0 if time < 1e-12 * horizon else min(time, horizon)
 
     def _step(self, time: float) -> int:
         dt = self.discretization.dt
@@ -166,3 +163,14 @@ class Solution:
             f"<Solution of {self.problem.name!r} by {self.method}: "
             f"{len(self.discretization.elements)} elements, {len(self.times) - 1} steps{estimate}>"
         )
+
+
+def into_region(problem: Problem, points: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    """The region's nearest points, after wrapping periodic states, and which were outside it."""
+    x, box = points.copy(), problem.region.bounding_box
+    slack = 1e-6 * (box.high - box.low)  # points that were written with six digits
+    for axis, (low, high) in problem.periodic.items():
+        first = box.low[axis] - slack[axis]
+        x[:, axis] -= (high - low) * np.floor((x[:, axis] - first) / (high - low))
+    nearest = problem.region.project(x)
+    return nearest, np.asarray((np.abs(nearest - x) > slack).any(axis=1))

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from mfem.errors import InputError
 from mfem.files.text import StrPath
 from mfem.grid import per_axis
 from mfem.marching import GIB, Resources, march
+from mfem.messages import quoted
 from mfem.model.discretization_table import discretization_from_table
 from mfem.model.loading import load_problem
 from mfem.model.problem import Problem
@@ -33,7 +35,7 @@ def solve(
     dx: ArrayLike | None = None,
     elements: Space | None = None,
     tests: Space | None = None,
-    discretization: Discretization | None = None,
+    discretization: Discretization | Mapping[str, Any] | None = None,
     time_limit: float = TIME_LIMIT,
     memory_limit: float = MEMORY_LIMIT,
     checkpoint: StrPath | None = None,
@@ -51,7 +53,7 @@ def solve(
         dx: The spacing of the grids: one number, or one for each state.
         elements: Your own finite elements.
         tests: Your own test functions.
-        discretization: All of these at once, in place of the problem's own.
+        discretization: All of these at once, in place of the problem's own. It may be a table.
         time_limit: The seconds that the search for `tol` may take.
         memory_limit: In GiB. A discretization that needs more is refused, or never chosen.
         checkpoint: A file to save progress in, and to resume from if it exists.
@@ -63,11 +65,10 @@ def solve(
     check_choice("method", method, tuple(SOLVERS))
     if stiffness is not None:
         check_choice("stiffness", stiffness, STIFFNESSES)
-    numbers = {"tol": tol, "dt": dt, "time_limit": time_limit, "memory_limit": memory_limit}
-    for name, number in numbers.items():
-        if number is not None:
-            check_positive(name, number)
-    tol = None if tol is None else float(tol)
+    tol = None if tol is None else check_positive("tol", tol)
+    dt = None if dt is None else check_positive("dt", dt)
+    time_limit = check_positive("time_limit", time_limit)
+    memory_limit = check_positive("memory_limit", memory_limit)
     _ = problem.maximizing.hamiltonian  # an unbounded one is an error, whichever scheme runs
     spacing = None if dx is None else per_axis("dx", dx, len(problem.states))
 
@@ -95,7 +96,7 @@ def solve(
 
 def choose(
     problem: Problem,
-    discretization: Discretization | None = None,
+    discretization: Discretization | Mapping[str, Any] | None = None,
     stiffness: str | None = None,
     dt: float | None = None,
     dx: ArrayLike | None = None,
@@ -110,12 +111,16 @@ def choose(
         "stiffness": stiffness,
     }
     changes = {key: value for key, value in changes.items() if value is not None}
+    if isinstance(discretization, Mapping):
+        problem, discretization = problem.replace(discretization=discretization), None
     if discretization is None and problem.discretization is not None:
         discretization = discretization_from_table(problem.discretization, problem)
     if isinstance(discretization, Discretization):
         chosen = replace(discretization, **changes)
     elif discretization is not None:
-        raise InputError(f"discretization must be a Discretization, not {discretization!r}")
+        raise InputError(
+            f"discretization must be a Discretization or its table, not {quoted(discretization)}"
+        )
     elif missing := [key for key in ("dt", "elements", "tests") if key not in changes]:
         raise InputError(f"the problem has no discretization, so also give {' and '.join(missing)}")
     else:

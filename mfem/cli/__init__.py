@@ -1,5 +1,6 @@
 """The `mfem` command. Each subcommand imports the numerical libraries only when it runs."""
 
+import errno
 import io
 import logging
 import os
@@ -33,6 +34,8 @@ class _Commands(click.Group):
         except KeyboardInterrupt:
             fail("interrupted", Status.INTERRUPTED)
         except Exception as error:
+            if isinstance(error, OSError) and error.errno == errno.ENOSPC:
+                fail("cannot write the output: the disk is full", Status.BAD_INPUT)
             if os.environ.get("MFEM_TRACEBACK"):
                 raise
             fail(f"{type(error).__name__}: {error} (MFEM_TRACEBACK=1 shows where)", Status.FAULT)

@@ -22,16 +22,21 @@ _CONNECTION_SECONDS = 10
 class Number(click.ParamType):
     """A positive number or a constant formula such as 1/3, which may end in one of `units`."""
 
-    def __init__(self, name: str = "number", units: dict[str, float] | None = None) -> None:
-        self.name, self.units = name, units or {"": 1}
+    def __init__(
+        self,
+        name: str = "number",
+        units: dict[str, float] | None = None,
+        forms: str = "0.01, 1e-2 or 1/100, with a decimal point",
+    ) -> None:
+        self.name, self.units, self.forms = name, units or {"": 1}, forms
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         text = str(value).strip()
         unit = max((unit for unit in self.units if text.lower().endswith(unit.lower())), key=len)
         try:
             number = constant(text[: len(text) - len(unit)]) * self.units[unit]
-        except InputError as error:
-            self.fail(str(error), param, ctx)
+        except InputError:
+            self.fail(f"{quoted(value)} is not a {self.name}; write it as {self.forms}", param, ctx)
         if not 0 < number < math.inf:
             self.fail(f"{quoted(value)} must be positive and finite", param, ctx)
         return number
@@ -54,15 +59,18 @@ def constant(text: str) -> float:
     return fields.constant(text, {})
 
 
-_SECONDS = Number("duration", {"": 1, "s": 1, "min": 60, "m": 60, "h": 3600})
+_SECONDS = Number(
+    "duration", {"": 1, "s": 1, "sec": 1, "min": 60, "m": 60, "h": 3600}, "90, 5min or 1h"
+)
 _GIBIBYTES = Number(
     "size",
     {"": 1.0}
     | {
         prefix + ending: base**power / 2**30
-        for power, prefix in enumerate("MGT", start=2)
+        for power, prefix in enumerate("KMGT", start=1)
         for ending, base in (("iB", 1024), ("B", 1000), ("", 1024))
     },
+    "2, in GiB, or 500MiB",
 )
 
 
@@ -72,6 +80,8 @@ def writable(_: click.Context, param: click.Parameter, path: str | None) -> str 
         with located(param.opts[0]):
             if Path(path).suffix.lower() in (".toml", ".csv"):
                 raise InputError(f"{path} is named like an input file; give it another ending")
+            if param.name != "plot" and Path(path).suffix.lower() in (".png", ".svg", ".pdf"):
+                raise InputError(f"{path} is named like a picture; use --plot, or end it in .npz")
             check_writable(path)
     return path
 

@@ -19,6 +19,8 @@ _TIMES_TEN = re.compile(r" ?[×x·*] ?10(?:\^|(?=[⁻⁰¹²³⁴-⁹]))|(?<=[0-
 _PI = re.compile(
     r"([-+]?)([0-9]{1,9}(?:\.[0-9]{1,17})?)? ?\*? ?(?:pi|π)(?: ?/ ?([1-9][0-9]{0,8}))?"
 )
+# Raised or lowered digits after a number, which NFKC would run into it: 10² is not 102.
+_SMALL_DIGITS = re.compile(r"(?<=[0-9.,])(?=[⁰¹²³⁴-⁹₀-₉])")
 _DASH = re.compile(f"[{DASHES}]")
 
 
@@ -26,7 +28,7 @@ def tidy(cell: str) -> str:
     """Trim a cell, and give its signs, digits and powers of ten their plain spelling."""
     if _PLAIN.fullmatch(cell):
         return cell
-    cell = unicodedata.normalize("NFKC", _TIMES_TEN.sub("e", cell))
+    cell = unicodedata.normalize("NFKC", _SMALL_DIGITS.sub("^", _TIMES_TEN.sub("e", cell)))
     return _DASH.sub("-", cell).strip().strip("\u200b\ufeff").removeprefix("'")
 
 

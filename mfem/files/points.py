@@ -21,6 +21,15 @@ _LONGEST_LINE = 100_000
 # A spreadsheet's errors start with # too, and must not pass for comments.
 _COMMENT = re.compile(r"\s*+(```|#(?![A-Z/0]+[!?]|N/A|NV|#++[,;\t]))")
 _UNIT = re.compile(r"[(\[][^(\[]*[)\]]$")
+_DEGREES = re.compile(r"[(\[] *(°|deg|degrees?) *[)\]]$", re.IGNORECASE)
+
+
+class PointFile(NamedTuple):
+    """The points, of shape (k, n), the line of each, and what the header suggests in vain."""
+
+    points: Floats
+    lines: list[int]
+    warnings: list[str]
 
 
 class _Layout(NamedTuple):
@@ -31,13 +40,13 @@ class _Layout(NamedTuple):
     header: list[str] | None = None
 
 
-def read_points(path: StrPath, names: Sequence[str]) -> Floats:
-    """Return the points of a file, of shape (k, n), with the columns in the order of `names`."""
+def read_points(path: StrPath, names: Sequence[str]) -> PointFile:
+    """Read a file of points, with the columns in the order of `names`."""
     with located(path):
         return parse_points(read_text(path, limits.POINT_FILE_BYTES), names)
 
 
-def parse_points(text: str, names: Sequence[str]) -> Floats:
+def parse_points(text: str, names: Sequence[str]) -> PointFile:
     """Read the decoded text of a point file."""
     lines = text.split("\n")
     if max(map(len, lines)) > _LONGEST_LINE:
@@ -56,7 +65,16 @@ def parse_points(text: str, names: Sequence[str]) -> Floats:
                 points[index, axis] = cells.number(cell, marks)
             except InputError as error:
                 raise InputError(f"line {line}, column {names[axis]}: {error}") from None
-    return points
+    return PointFile(points, [line for line, _ in rows], list(_ignored_hints(layout)))
+
+
+def _ignored_hints(layout: _Layout) -> Iterator[str]:
+    for column, cell in enumerate(layout.header or []):
+        if column in layout.columns:
+            if _DEGREES.search(cell):
+                yield f"the column {quoted(cell)} is read as it is, and not converted to radians"
+        elif _UNIT.sub("", cell).strip().casefold() in ("t", "time"):
+            yield f"the column {quoted(cell)} is ignored; --t gives the time to go for all points"
 
 
 def _reader(lines: Sequence[str], separator: str) -> Any:
@@ -117,7 +135,7 @@ def _with_header(top: dict[int, str], names: Sequence[str]) -> _Layout | None:
 
 
 def _without_header(top: dict[int, str], names: Sequence[str]) -> _Layout:
-    """Find the first row of numbers, which must then hold the states in order and nothing else."""
+    """Find the first row of numbers, which must then hold the states and nothing else."""
     above: list[int] = []
     for index, line in top.items():
         if _is_comment(line) or not line.strip(_SEPARATORS + ' "'):
@@ -128,15 +146,35 @@ def _without_header(top: dict[int, str], names: Sequence[str]) -> _Layout:
         if not (all(numeric) or (any(numeric) and separator != _SPACE) or _starts_as_number(row)):
             above.append(index)
             continue
-        if above:
+        columns = None
+        for earlier in range(min(top), index):
+            with located(f"line {earlier + 1}"):
+                columns = _order_in_title(top[earlier], names) or columns
+        if above and not _order_in_title(top[above[-1]], names):
             _refuse_header(above[-1], _split(top[above[-1]], separator), len(row), names)
         if len(row) != len(names):
             raise InputError(
                 f"line {index + 1}: it has {counted(len(row), 'column')}, but the problem has "
                 f"{counted(len(names), 'state')}; add a header that names {', '.join(names)}"
             )
-        return _Layout(separator, index, list(range(len(names))), len(names))
+        return _Layout(separator, index, columns or list(range(len(names))), len(names))
     raise InputError(f"there are no points in it; write one a line, as {','.join(names)}")
+
+
+def _order_in_title(line: str, names: Sequence[str]) -> list[int] | None:
+    """The columns that a title or a remark gives, if it lists every state, as "# v, x" does."""
+    text = re.sub(r"(?<=\w) ?[(\[][^,;()\[\]]*[)\]]", "", line)  # units
+    words = [cells.tidy(word) for word in re.findall(r"""[^\s,;:|#%"()\[\]]+""", text)]
+    matches = _columns(words, names)
+    if not all(matches):
+        return None
+    places = [match[0] for match in matches]
+    if len(words) == len(names) or places == sorted(places):
+        return [sorted(places).index(place) for place in places]
+    raise InputError(
+        f"it names the states in another order than {', '.join(names)}, so the columns are "
+        "ambiguous; add a header with only their names"
+    )
 
 
 def _separator(line: str, count: int) -> str:
@@ -179,6 +217,11 @@ def _rows(lines: list[str], layout: _Layout) -> Iterator[tuple[int, list[str]]]:
                 raise InputError(
                     f"line {line}: it has {len(row)} columns where {layout.width} are due; "
                     "with decimal commas, separate the columns by semicolons"
+                )
+            if layout.separator == _SPACE and 0 < len(row) < layout.width:
+                raise InputError(
+                    f"line {line}: it has {counted(len(row), 'column')} where {layout.width} are "
+                    "due, and spaces do not show which is empty; separate the columns by commas"
                 )
             if row and row[-1].endswith("\n") and reader.line_num == len(data):
                 raise InputError(f"line {line}: a quotation mark is never closed")

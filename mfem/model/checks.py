@@ -38,6 +38,18 @@ def check_inside(region: Box | Ball, space: Box | Ball, periodic: list[int]) -> 
         )
 
 
+def check_unconstrained(
+    space: Box, periodic: dict[int, tuple[float, float]], names: list[str]
+) -> None:
+    """Refuse bounds that would confine a periodic state, since it wraps around regardless."""
+    for axis, (low, high) in periodic.items():
+        if space.high[axis] - space.low[axis] < 0.98 * (high - low):  # 3.1 may stand for pi
+            raise InputError(
+                f"it confines {names[axis]} to less than its period; widen it to "
+                f"[{low:g}, {high:g}], or remove {names[axis]} from periodic"
+            )
+
+
 def check_finite(problem: "Problem", region: Box | Ball) -> None:
     """Refuse a formula that is NaN or infinite in the region.
 

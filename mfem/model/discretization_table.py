@@ -10,9 +10,9 @@ from mfem.errors import InputError
 from mfem.grid import Floats, Grid, Points
 from mfem.messages import counted, located, quoted
 from mfem.model import fields
+from mfem.model.keys import DISCRETIZATION_KEYS, PLACEMENTS
 from mfem.model.problem import Problem
 from mfem.model.sets import Box
-from mfem.model.toml_text import toml_text
 from mfem.spaces import LipschitzSpace, PointSpace, QuadraticSpace, Space
 
 # kind: (class, the keys of its shape)
@@ -21,14 +21,13 @@ _KINDS: dict[str, tuple[type[Space], tuple[str, ...]]] = {
     "lipschitz": (LipschitzSpace, ("slope",)),
     "point": (PointSpace, ()),
 }
-_PLACEMENTS = ("dx", "count", "axes", "centers")
-_SEARCH_COUNTS = ("samples", "pieces", "substeps", "rounds", "climbs")
+_SEARCH_COUNTS = [key for key in DISCRETIZATION_KEYS["search"] if key != "box"]
 
 
 def discretization_from_table(table: Mapping[str, Any], problem: Problem) -> Discretization:
     """Build the discretization that a table such as `problem.discretization` describes."""
     with located("discretization"):
-        table = fields.table(table, ("dt", "stiffness", "elements", "tests", "search", "grades"))
+        table = fields.table(table, DISCRETIZATION_KEYS)
         _require(table, ("dt", "elements", "tests"), ", or leave the whole table out")
         with located("stiffness"):
             choices = {name: name for name in STIFFNESSES}
@@ -50,7 +49,7 @@ def _require(table: Mapping[str, Any], keys: Collection[str], otherwise: str = "
 
 
 def _space(value: Any, problem: Problem) -> Space:
-    table = fields.table(value, ("kind", "hessian", "slope", "box", *_PLACEMENTS))
+    table = fields.table(value, DISCRETIZATION_KEYS["elements"])
     _require(table, ["kind"])
     with located("kind"):
         kind = fields.choice(table["kind"], {name: name for name in _KINDS})
@@ -63,9 +62,9 @@ def _space(value: Any, problem: Problem) -> Space:
 
 
 def _centers(table: Mapping[str, Any], problem: Problem) -> Points:
-    given = [key for key in _PLACEMENTS if key in table]
+    given = [key for key in PLACEMENTS if key in table]
     if len(given) != 1:
-        raise InputError(f"give exactly one of {', '.join(_PLACEMENTS)}")
+        raise InputError(f"give exactly one of {', '.join(PLACEMENTS)}")
     [key], n = given, len(problem.states)
     if key in ("dx", "count"):
         build = Grid.lattice if key == "dx" else Grid.spanning
@@ -106,7 +105,7 @@ def _box(bounds: Any, axes: list[str], noun: str) -> Box:
 
 
 def _search(value: Any, problem: Problem) -> ControlSearch:
-    table = fields.table(value, (*_SEARCH_COUNTS, "box"))
+    table = fields.table(value, DISCRETIZATION_KEYS["search"])
     if "box" in table:
         table["box"] = _box(table["box"], [u.name for u in problem.controls], "control")
     return ControlSearch(**{key: _whole(value) for key, value in table.items()})
@@ -130,11 +129,6 @@ def discretization_to_table(discretization: Discretization) -> dict[str, Any]:
         counts = {key: int(getattr(search, key)) for key in _SEARCH_COUNTS}
         table["search"] = counts | (search.box.to_table() if search.box else {})
     return table
-
-
-def discretization_to_toml(discretization: Discretization) -> str:
-    """Write the table as text to paste at the end of a problem file."""
-    return toml_text({"discretization": discretization_to_table(discretization)})
 
 
 def _space_table(space: Space) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from mfem import limits
 from mfem.errors import InputError
 from mfem.messages import counted, located, quoted, suggestion
 from mfem.model.arithmetic import number, settled
-from mfem.model.formula import parse_formula
+from mfem.model.formula import BUILT_IN, parse_formula
 from mfem.model.printing import formula_text
 from mfem.model.sets import Ball, Box, FiniteSet
 from mfem.model.tokens import canonical, spelled
@@ -22,6 +22,7 @@ Constants = Mapping[str, sp.Expr]
 _BRITISH = {"centre": "center", "centres": "centers", "discretisation": "discretization"}
 _WORD_KEYS = ("kind", "stiffness", "method")
 _DEEPEST_TABLE = 6
+_LISTS = (list, tuple, range, sp.MatrixBase, sp.NDimArray, sp.Tuple)
 
 
 def plain(value: Any, taken: Collection[str] = (), depth: int = 0) -> Any:
@@ -33,11 +34,14 @@ def plain(value: Any, taken: Collection[str] = (), depth: int = 0) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {name_of(key): plain(item, taken, depth + 1) for key, item in value.items()}
-    if isinstance(value, list | tuple | range | sp.MatrixBase | sp.Tuple):
+        entries = {name_of(key): plain(item, taken, depth + 1) for key, item in value.items()}
+        if len(entries) < len(value):
+            raise InputError(f"a name is given twice among {quoted(list(value))}")
+        return entries
+    if isinstance(value, _LISTS):
         return [plain(item, taken, depth + 1) for item in value]
     if isinstance(value, sp.Basic):
-        return formula_text(value, taken)
+        return _as_text(value, taken)
     if isinstance(value, str | bool):
         return value
     if not isinstance(value, numbers.Real):
@@ -48,10 +52,26 @@ def plain(value: Any, taken: Collection[str] = (), depth: int = 0) -> Any:
         raise InputError("a number is too large: the limit is about 1e308") from None
 
 
+def _as_text(expression: sp.Basic, taken: Collection[str]) -> str:
+    if isinstance(expression, sp.Poly):
+        expression = expression.as_expr()
+    if expression.has(sp.Derivative, sp.Sum):
+        expression = expression.doit()
+    declared = set(map(canonical, taken))
+    for symbol in expression.atoms(sp.Symbol):
+        if canonical(symbol.name) in BUILT_IN.keys() - declared:  # as text it would be a constant
+            raise InputError(
+                f"unknown symbol {quoted(symbol.name)}; give it a value in parameters, or use "
+                "sympy's own constant, such as sympy.E or sympy.pi"
+            )
+    return formula_text(expression, taken)
+
+
 def listed(value: Any) -> list[Any]:
     """Read a list, for which a single value may stand."""
-    is_list = isinstance(value, list | tuple | np.ndarray | sp.MatrixBase | sp.Tuple)
-    return list(value) if is_list else [value]
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    return list(value) if isinstance(value, _LISTS) else [value]
 
 
 def table(value: Any, known: Collection[str] | None = None) -> dict[str, Any]:
@@ -145,6 +165,8 @@ def domain(
     entries = table(value, kinds)
     if len(entries) != 1:
         raise InputError(f"give exactly one of {', '.join(kinds)}")
+    if not axes:
+        raise InputError(f"the problem has no {noun}s; name them in the key {noun}s")
     [(kind, content)] = entries.items()
     result: Box | Ball | FiniteSet
     with located(kind):

@@ -26,6 +26,7 @@ Item = TypeVar("Item")
 CONSTANTS = {"pi": sp.pi, "π": sp.pi, "e": sp.E, "inf": sp.oo, "oo": sp.oo}
 _ALIASES = {"Pi": sp.pi, "PI": sp.pi, "Inf": sp.oo, "infinity": sp.oo, "Infinity": sp.oo}
 _TRUTHS = {"True": sp.true, "true": sp.true, "False": sp.false, "false": sp.false}
+BUILT_IN = CONSTANTS | _ALIASES | _TRUTHS
 _COMPARISONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "!=": sp.Ne}
 
 
@@ -210,9 +211,8 @@ class _Parser:
             return self.names[name]
         if name in self.barred:
             raise InputError(self.barred[name])
-        for table in (CONSTANTS, _ALIASES, _TRUTHS):
-            if name in table:
-                return table[name]
+        if name in BUILT_IN:
+            return BUILT_IN[name]
         if name.lower() in arithmetic.FUNCTIONS:
             raise InputError(f"{name} is a function; write {name}(x), and its square {name}(x)^2")
         if all(letter in self.names for letter in name):

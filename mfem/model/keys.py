@@ -14,6 +14,17 @@ KEYS = (
     *("horizon", "state_space", "boundary", "periodic", "control_set", "region"),
     *("hamiltonian", "exact", "discretization"),
 )
+PLACEMENTS = ("dx", "count", "axes", "centers")
+_SPACE_KEYS = ("kind", "hessian", "slope", "box", *PLACEMENTS)
+# The keys of the discretization table, each with its own keys if it is a table too.
+DISCRETIZATION_KEYS: dict[str, tuple[str, ...]] = {
+    "dt": (),
+    "stiffness": (),
+    "elements": _SPACE_KEYS,
+    "tests": _SPACE_KEYS,
+    "search": ("samples", "pieces", "substeps", "rounds", "climbs", "box"),
+    "grades": (),
+}
 
 
 def as_written(keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -39,6 +50,8 @@ def as_written(keys: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError(f"name: expected one line of text, not {quoted(name)}")
     if isinstance(given["dynamics"], Mapping):
         raise InputError("dynamics: expected a list with a formula for each state, not a table")
+    if not isinstance(given.get("discretization", {}), Mapping):
+        given["discretization"] = _table_of(given["discretization"])
     parameters = given.get("parameters")
     taken = [*source["states"], *source.get("controls", [])]
     taken += map(str, parameters) if isinstance(parameters, Mapping) else []
@@ -47,6 +60,23 @@ def as_written(keys: Mapping[str, Any]) -> dict[str, Any]:
             with located(key):
                 source[key] = fields.plain(value, taken)
     return source
+
+
+def _table_of(discretization: Any) -> Any:
+    from mfem.discretization import Discretization  # these two import the problem
+    from mfem.model.discretization_table import discretization_to_table
+
+    if isinstance(discretization, Discretization):
+        return discretization_to_table(discretization)
+    return discretization
+
+
+def check_discretization_keys(table: Mapping[str, Any]) -> None:
+    """Refuse a misspelled key, even in a table that a tolerance will set aside."""
+    for key, value in fields.table(table, DISCRETIZATION_KEYS).items():
+        if DISCRETIZATION_KEYS[key]:
+            with located(key):
+                fields.table(value, DISCRETIZATION_KEYS[key])
 
 
 def is_label(text: str) -> bool:

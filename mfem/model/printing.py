@@ -1,6 +1,7 @@
 """Write a sympy expression as a formula that the parser reads back, or as LaTeX."""
 
 import re
+import unicodedata
 from collections.abc import Collection
 from typing import Any
 
@@ -14,6 +15,7 @@ _LATEX_ESCAPES = {
     **{character: f"\\{character}" for character in "#$%&_{}"},
     **{"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"},
 }
+_WORD = "[A-Za-z0-9Α-ΡΣ-Ωα-ρσ-ω]+"
 
 
 class _FormulaPrinter(StrPrinter):
@@ -34,6 +36,16 @@ class _FormulaPrinter(StrPrinter):
 
     def _print_Exp1(self, _: Any) -> str:
         return "exp(1)"
+
+    # sympy writes these three as names, which may be the user's.
+    def _print_ImaginaryUnit(self, _: Any) -> str:
+        return "sqrt(-1)"
+
+    def _print_NaN(self, _: Any) -> str:
+        return "(0/0)"
+
+    def _print_ComplexInfinity(self, _: Any) -> str:
+        return "(1/0)"
 
     def _print_Infinity(self, _: Any) -> str:
         return "∞" if "inf" in self._taken else "inf"
@@ -73,12 +85,21 @@ def formula_text(expression: sp.Basic, taken: Collection[str] = ()) -> str:
 
 def latex_text(expression: sp.Basic) -> str:
     """Typeset an expression. A name that is not a plain identifier is escaped, and set as text."""
-    escaped = {
-        symbol: r"\text{" + "".join(_LATEX_ESCAPES.get(c, c) for c in symbol.name) + "}"
-        for symbol in expression.atoms(sp.Symbol)
-        if not re.fullmatch(r"[^\W_]+(_[^\W_]+)?", symbol.name) or _has_modifier(symbol.name)
-    }
-    return sp.latex(expression, symbol_names=escaped)
+    names = {symbol: _latex_name(symbol.name) for symbol in expression.atoms(sp.Symbol)}
+    return sp.latex(expression, symbol_names=names)
+
+
+def _latex_name(name: str) -> str:
+    plain = canonical(name)
+    if re.fullmatch(f"{_WORD}(_{_WORD})?", plain) and not _has_modifier(plain):
+        return re.sub("[Α-ω]", _greek_command, sp.latex(sp.Symbol(plain)))
+    return r"\text{" + "".join(_LATEX_ESCAPES.get(c, c) for c in name) + "}"
+
+
+def _greek_command(letter: re.Match[str]) -> str:
+    """Write θ as a command, since pdfLaTeX refuses the letter itself."""
+    word = unicodedata.name(letter[0]).split()[-1].replace("LAMDA", "LAMBDA")
+    return "{" + sp.latex(sp.Symbol(word.title() if letter[0].isupper() else word.lower())) + "}"
 
 
 def _has_modifier(name: str) -> bool:

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike
 from mfem import limits
 from mfem.codegen import vectorized
 from mfem.errors import InputError
-from mfem.messages import counted, located
+from mfem.messages import counted, located, suggestion
 from mfem.model import fields
-from mfem.model.checks import check_finite, check_inside
+from mfem.model.checks import check_finite, check_inside, check_unconstrained
 from mfem.model.deadline import within
 from mfem.model.hamiltonian import Hamiltonian
-from mfem.model.keys import KEYS, as_written, with_boundary_apart
+from mfem.model.keys import KEYS, as_written, check_discretization_keys, with_boundary_apart
 from mfem.model.sets import Ball, Box, FiniteSet, Floats, as_points
 from mfem.model.symbols import Symbols
 from mfem.model.toml_text import parse_toml, toml_text
@@ -38,7 +38,8 @@ class Problem:
     or a sympy expression, a name is text or a symbol, and a set is a `Box`, a `Ball`, a `FiniteSet`
     or a table as in the file.
 
-    A problem is immutable. Its formulas are sympy expressions with the parameters substituted.
+    A problem is immutable. Its formulas are sympy expressions with the parameters substituted,
+    in real symbols of its own: take them from `states` and `controls`.
     """
 
     name: str
@@ -83,6 +84,7 @@ class Problem:
             self._discretization = fields.settings(
                 source.get("discretization", {}), constants, KEYS
             )
+            check_discretization_keys(self._discretization)
         if self._region is not None:
             check_finite(self, self._region)
 
@@ -123,6 +125,9 @@ class Problem:
             self._periodic = fields.periods(source.get("periodic", {}), source["states"], constants)
             if self._periodic and isinstance(self.state_space, Ball):
                 raise InputError("a ball has no periodic axis; make state_space a box")
+        if isinstance(self.state_space, Box):
+            with located("state_space"):
+                check_unconstrained(self.state_space, self._periodic, source["states"])
         region = read("region", source.get("region"), "state", "box", "ball")
         self._region: Box | Ball | None = region or self._whole_space()
         for key, domain in (("state_space", self.state_space), ("region", region)):
@@ -206,10 +211,22 @@ class Problem:
         return vectorized([self.exact], (*self.states, self.time))(x, time)[..., 0]
 
     def replace(self, /, **changes: Any) -> "Problem":
-        """Return a problem with some keys changed. `None` removes a key."""
+        """Return a problem with some keys changed. `None` removes a key.
+
+        `parameters` changes those that it names, and keeps the others.
+        """
         changes = with_boundary_apart(fields.table(changes, KEYS))
         if changes.get("state_space", True) is None:
             changes.setdefault("boundary", None)
+        if isinstance(changes.get("parameters"), Mapping):
+            own = self._source.get("parameters", {})
+            given = {fields.name_of(name): each for name, each in changes["parameters"].items()}
+            for name in given:
+                if name not in own and len(changes) == 1:  # no formula would use it
+                    hint = f"; {suggestion(name, own)}" if own else ""
+                    raise InputError(f"parameters: the problem has none named {name!r}{hint}")
+            merged = (own | given).items()
+            changes["parameters"] = {name: each for name, each in merged if each is not None}
         return Problem(**self._source | changes)
 
     def to_toml(self) -> str:

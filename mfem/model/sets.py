@@ -84,6 +84,16 @@ class Box(_Set):
         return f"Box({self.to_table()['box']})"
 
 
+def bounded_box(value: Any) -> Box:
+    """Read a box with finite bounds, for which its bounds or its table may stand."""
+    if isinstance(value, dict) and list(value) == ["box"]:
+        value = value["box"]
+    box = value if isinstance(value, Box) else Box(value)
+    if not box.is_bounded:
+        raise InputError(f"{box} must have finite bounds")
+    return box
+
+
 class Ball(_Set):
     """A closed Euclidean ball."""
 
@@ -191,11 +201,14 @@ def as_points(points: ArrayLike, dimension: int) -> Floats:
     A flat list is one point, or in one dimension a list of points.
     """
     try:
+        # numpy would drop an imaginary part or a mask, and read what is left.
+        if np.iscomplexobj(points) or np.ma.is_masked(points):
+            raise TypeError
         array = np.array(points, dtype=float, ndmin=1, copy=None)
-    except (TypeError, ValueError):
-        raise InputError(f"expected points as numbers of shape (k, {dimension})") from None
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"expected points as real numbers of shape (k, {dimension})") from None
     if array.ndim == 1:
-        array = array[:, None] if dimension == 1 else array[None, :]
+        array = array.reshape(-1, dimension) if dimension == 1 or not array.size else array[None]
     if array.shape[-1] != dimension:
         raise InputError(f"expected points of shape (k, {dimension}), not {np.shape(points)}")
     return array

@@ -1,6 +1,5 @@
 """TOML as people type and paste it, and TOML to paste back."""
 
-import json
 import re
 import tomllib
 from collections.abc import Mapping
@@ -18,6 +17,8 @@ _PIECE = re.compile(
     | (?P<word>[^\s\#"'=,\[\]{}“”„«‘’‚\u200b\ufeff]+)""",
     re.VERBOSE | re.DOTALL | re.MULTILINE,
 )
+# In double quotes TOML reads the start of these as an escape, so that \nu would be the name u.
+_LATEX = re.compile(r"(?<!\\)\\(nu|theta|tau|rho|beta|frac|tanh?|times)(?![A-Za-z])")
 
 
 def parse_toml(text: str) -> dict[str, Any]:
@@ -25,6 +26,10 @@ def parse_toml(text: str) -> dict[str, Any]:
     text = re.sub(r"\r\n?", "\n", text.lstrip("\ufeff"))
     if re.search(r"(?:\.[^.\n=,]{1,200}+){100}", text):  # tomllib is quadratic in a key's parts
         raise InputError("not a problem file: a key has over 100 dotted parts")
+    for piece in _PIECE.finditer(text) if "\\" in text else ():
+        if piece.lastgroup == "double" and (command := _LATEX.search(piece[0])):
+            line = text.count("\n", 0, piece.start()) + 1
+            raise InputError(f"line {line}: {command[0]} is LaTeX; write it with no backslash")
     try:
         try:
             return tomllib.loads(text)
@@ -90,6 +95,10 @@ def _value(value: Any) -> str:
         return "{ " + ", ".join(_pair(*item) for item in value.items()) + " }"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_value, value)) + "]"
-    if isinstance(value, str | bool):
-        return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str):
+        # By number, since a short escape before a letter would be taken for LaTeX.
+        escaped = value.replace("\\", r"\\").replace('"', r"\"")
+        return '"' + re.sub(r"[\0-\x1f\x7f]", lambda c: f"\\u{ord(c[0]):04x}", escaped) + '"'
     return repr(float(value)).removesuffix(".0")

@@ -1,5 +1,6 @@
 """What all the pictures share: their look, their text, and how they are saved."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from mfem.errors import InputError
 from mfem.files.atomic import atomic_output
 from mfem.files.text import StrPath
 from mfem.model.problem import Problem
+from mfem.plots.fonts import cover_letters
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 """For text with a user's names in it, where `$` and `_` must stay what they are."""
@@ -63,15 +65,17 @@ def value_name(problem: Problem) -> str:
 
 def saved(figure: Figure, path: StrPath | None) -> Figure:
     """The figure, once it is written to the path, if there is one."""
+    cover_letters(figure)
     if path is not None:
         kind = picture_format(path)
-        with atomic_output(path) as file:
+        with atomic_output(path) as file, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # `cover_letters` has said so
             figure.savefig(file, format=kind)
     return figure
 
 
 def picture_format(path: StrPath) -> str:
     kind = Path(path).suffix[1:].lower()
-    if kind not in FigureCanvasBase.get_supported_filetypes():
+    if kind == "pgf" or kind not in FigureCanvasBase.get_supported_filetypes():  # pgf runs TeX
         raise InputError(f"{path} has no known picture format; end it in .png, .svg or .pdf")
     return kind

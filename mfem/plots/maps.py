@@ -89,7 +89,7 @@ def color_bar(beside: Axes, scale: ScalarMappable, name: str = "", **options: An
     bar.ax.tick_params(labelsize=9)
 
 
-def infinite_patch(name: str = "no feasible trajectory") -> Patch:
+def infinite_patch(name: str = "no feasible trajectory starts here") -> Patch:
     return Patch(color=INFINITE, label=name)
 
 

@@ -123,7 +123,8 @@ def _fields(panels: np.ndarray, planes: list[Plane], solution: Solution) -> list
         for k, u in enumerate(problem.controls):
             fields = [each[:, k] for each in controls]
             signed = any((f < 0).any() for f in fields) and any((f > 0).any() for f in fields)
-            scale = color_scale("coolwarm" if signed else "cividis", *fields, symmetric=signed)
+            # Neither has the gray that marks infeasible states.
+            scale = color_scale("coolwarm" if signed else "plasma", *fields, symmetric=signed)
             rows.append((f"control {u.name}", fields, scale))
     for row, (name, fields, scale) in zip(panels, rows, strict=False):
         for panel, plane, field in zip(row, planes, fields, strict=True):

@@ -75,5 +75,5 @@ def try_points(data):
     """It is refused, or it gives finite points of the right shape."""
     for names in (["x"], ["x", "y"]):
         with suppress(InputError):
-            points = parse_points(decode(data), names)
+            points = parse_points(decode(data), names).points
             assert len(points) > 0 and points.shape[1] == len(names) and np.isfinite(points).all()

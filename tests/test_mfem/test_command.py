@@ -1,4 +1,5 @@
 import csv
+import errno
 import io
 import json
 import socket
@@ -80,6 +81,14 @@ def test_solve_draws_a_picture():
     assert Path("v.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_picture_borrows_letters_from_other_fonts_and_warns_of_the_rest():
+    # Of matplotlib's fonts only STIX has the script g, and none has the unassigned U+0378.
+    Path("p.toml").write_text(LQ.replace(name="\u210a \u0378").to_toml(), encoding="utf-8")
+    lines = run("solve p.toml --dx 0.5 --plot v.png").stderr.splitlines()
+    assert lines[-1].startswith("warning: no installed font has \u0378, so")
+
+
 def test_the_printed_discretization_can_be_pasted():
     output = run("solve lq-1d --dt 5/4 --dx 0.7 --out first.npz").stdout
     table = output[output.index("[discretization]") :]
@@ -121,8 +130,11 @@ def test_eval_prints_values_and_controls_under_the_users_names():
     np.testing.assert_allclose(table[:, :2], [[0.5, -0.125], [-1, -0.5]], atol=1e-3)
     np.testing.assert_allclose(table[:, 2], [-0.5, 1], atol=0.25)
     assert run("eval v.npz points.csv --t 0").stdout.splitlines()[1].startswith("0.5,0.0,")
-    Path("far.csv").write_text("3\n")
-    assert "outside the solved region" in run("eval v.npz far.csv", status=2).stderr
+    assert "--t: t must be" in run("eval v.npz points.csv --t 9", status=2).stderr
+    Path("far.csv").write_text("0\n\n3\n4\n")
+    assert "far.csv: line 3: the point [3.0] is outside" in run("eval v.npz far.csv", 2).stderr
+    Path("timed.csv").write_text("=θ,t\n0,1\n", encoding="utf-8")
+    assert "timed.csv: the column 't' is ignored" in run("eval v.npz timed.csv").stderr
 
 
 @pytest.mark.parametrize(
@@ -135,11 +147,14 @@ def test_eval_prints_values_and_controls_under_the_users_names():
         ("solve free.toml --tol 0.1 --time-limit 1", "unbounded"),
         ("solve lq-1d --dt 0.3", "does not divide the horizon"),
         ("solve lq-1d --dt nan", "--dt"),
+        ("solve lq-1d --tol 1%", "'1%' is not a number; write it as 0.01"),
+        ("solve lq-1d --time-limit 2days", "is not a duration; write it as 90, 5min"),
         ("solve lq-1d --tol -1", "must be positive"),
         ("solve lq-2d --dx 0,5", "decimal point"),
         ("solve lq-1d --dx 1,2,3", "one for each"),
         ("solve lq-1d --method fem", "--method"),
         ("solve lq-2d --dx 0.01 --memory-limit 10MiB", "--dx"),
+        ("solve lq-2d --dx 2e-7", "TiB for each time step"),
         ("solve lq-1d --out v --checkpoint v", "different files"),
         ("eval free.toml free.toml", "not a solution file"),
     ],
@@ -152,7 +167,15 @@ def test_bad_input_exits_with_2_and_names_the_cause(line, message):
 
 
 @pytest.mark.parametrize(
-    "flag", ["--out no/v.npz", "--out p.toml", "--plot v.doc", "--plot no/v.png"]
+    "flag",
+    [
+        "--out no/v.npz",
+        "--out p.toml",
+        "--out v.png",
+        "--plot v.doc",
+        "--plot v.pgf",
+        "--plot no/v.png",
+    ],
 )
 def test_output_paths_are_checked_before_the_solve(flag, monkeypatch):
     monkeypatch.setattr(solving, "solve", lambda *_, **__: pytest.fail("it started"))
@@ -161,7 +184,12 @@ def test_output_paths_are_checked_before_the_solve(flag, monkeypatch):
 
 @pytest.mark.parametrize(
     ("error", "status", "message"),
-    [(KeyboardInterrupt, 130, "interrupted"), (MemoryError, 2, "--dx"), (KeyError, 1, "KeyError")],
+    [
+        (KeyboardInterrupt, 130, "interrupted"),
+        (MemoryError, 2, "--dx"),
+        (OSError(errno.ENOSPC, "full"), 2, "the disk is full"),
+        (KeyError, 1, "KeyError"),
+    ],
 )
 def test_a_broken_solve_leaves_one_line_and_the_earlier_file(error, status, message, monkeypatch):
     def broken(*_, **__):

@@ -3,7 +3,8 @@ import pytest
 
 import mfem
 from mfem.grid import as_array
-from mfem.model.discretization_table import discretization_from_table, discretization_to_toml
+from mfem.model.discretization_table import discretization_from_table, discretization_to_table
+from mfem.model.toml_text import toml_text
 
 PROBLEM = mfem.load_problem("distance-2d")
 BOX = mfem.Box([[-1, np.pi], [0.1, 0.7]])
@@ -26,7 +27,8 @@ def read(text):
 def test_a_discretization_reads_back_exactly(centers, key):
     search = mfem.ControlSearch(samples=5, box=BOX)
     elements, tests = mfem.QuadraticSpace(centers, [1 / 3, 2]), mfem.PointSpace(centers)
-    text = discretization_to_toml(mfem.Discretization(1 / 3, elements, tests, "trajectory", search))
+    discretization = mfem.Discretization(1 / 3, elements, tests, "trajectory", search)
+    text = toml_text({"discretization": discretization_to_table(discretization)})
     copy = read(text)
     assert key in text
     assert (copy.dt, copy.stiffness, copy.search) == (1 / 3, "trajectory", search)
@@ -70,4 +72,4 @@ def test_a_users_own_space_cannot_be_written():
 
     space = Own([[0, 0]], 1)
     with pytest.raises(mfem.InputError, match="cannot describe Own"):
-        discretization_to_toml(mfem.Discretization(1, space, space))
+        discretization_to_table(mfem.Discretization(1, space, space))

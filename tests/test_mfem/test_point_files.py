@@ -31,11 +31,15 @@ POINTS = [[0.5, -1.25], [2, 0.001]]
         "Run 3\n0.5,-1.25\n2,0.001\n",
         "# y,x\n-1.25,0.5\n# a remark\n0.001,2\n",
         "# y x\n-1.25 0.5\n0.001 2\n",
+        "# y,x\n-1.25 0.5\n0.001 2\n",
+        "# y x\n-1.25,0.5\n0.001,2\n",
+        "Y (m/s)  X (m)\n-1.25 0.5\n0.001 2\n",
+        "(y, x)\n-1.25 0.5\n0.001 2\n",
         "# columns: x, y\ny,x\n-1.25,0.5\ny,x\n0.001,2\n",
     ],
 )
 def test_tables_as_people_write_them(text):
-    np.testing.assert_array_equal(parse_points(text, ["x", "y"]), POINTS)
+    np.testing.assert_array_equal(parse_points(text, ["x", "y"]).points, POINTS)
 
 
 @pytest.mark.parametrize(
@@ -50,17 +54,23 @@ def test_tables_as_people_write_them(text):
     ],
 )
 def test_one_state(text, expected):
-    np.testing.assert_array_equal(parse_points(text, ["x"])[:, 0], expected)
+    np.testing.assert_array_equal(parse_points(text, ["x"]).points[:, 0], expected)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_encodings(tmp_path, encoding):
     (tmp_path / "p.csv").write_bytes("é;µ\r\n0,5;–1,25\r2;0,001".encode(encoding))
-    np.testing.assert_array_equal(read_points(tmp_path / "p.csv", ["é", "μ"]), POINTS)
+    np.testing.assert_array_equal(read_points(tmp_path / "p.csv", ["é", "μ"]).points, POINTS)
+
+
+def test_a_header_that_promises_more_than_is_read_gets_a_warning():
+    time, degrees = parse_points("t (s),x [deg],y (m)\n1,2,3", ["x", "y"]).warnings
+    assert "'t (s)' is ignored" in time and "'x [deg]' is read as it is" in degrees
+    assert not parse_points("t,x,note\n1,2,3", ["x", "t"]).warnings
 
 
 def test_names_that_differ_only_in_case_keep_their_columns():
-    np.testing.assert_array_equal(parse_points("V,v\n1,2", ["v", "V"]), [[2, 1]])
+    np.testing.assert_array_equal(parse_points("V,v\n1,2", ["v", "V"]).points, [[2, 1]])
 
 
 @pytest.mark.parametrize(
@@ -79,6 +89,9 @@ def test_names_that_differ_only_in_case_keep_their_columns():
         ("x,y,x\n1,2,3\n", "two columns are named 'x'"),
         ("1,2,3\n", "3 columns, but the problem has 2 states; add a header"),
         ('x,y,note\n1,2,"open\n3,4,\n', "line 2: a quotation mark is never closed"),
+        ("x,y\n1,10²\n", "line 2, column y: '10.2' is not a number"),
+        ("# columns: y, x\n1,2\n", "line 1: it names the states in another order"),
+        ("id x y z\n1 2 3 4\n2 3 4\n", "line 3: it has 3 columns where 4 are due"),
         ("x,y\n", "no points"),
         ("", "no points"),
     ],
@@ -94,7 +107,7 @@ def test_written_tables_read_back_and_names_stay_text(rows):
     names, file = ["=1+1", 'a,"b'], io.StringIO()
     write_table(file, names, np.array(rows))
     assert file.getvalue().startswith("'=1+1,")
-    np.testing.assert_array_equal(parse_points(file.getvalue(), names), rows)
+    np.testing.assert_array_equal(parse_points(file.getvalue(), names).points, rows)
 
 
 @settings(max_examples=300)

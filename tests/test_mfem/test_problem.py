@@ -279,3 +279,54 @@ def test_projection_finds_the_nearest_point_of_a_set(domain):
     distances = np.linalg.norm(points[:, None] - nearest, axis=2)
     np.testing.assert_allclose(distances.diagonal(), distances.min(axis=1))
     np.testing.assert_array_equal(domain.contains(points), distances.diagonal() == 0)
+
+
+def test_sympy_objects_are_never_taken_for_names_or_constants():
+    x, e, current = sp.symbols("x e I")
+    with pytest.raises(InputError, match="not a real number"):
+        Problem(**BASE | {"states": [current], "terminal": sp.I * current})
+    with pytest.raises(InputError, match="terminal: unknown symbol 'e'"):
+        Problem(**BASE, terminal=e * x)
+    assert str(Problem(**BASE, parameters={e: 2}, terminal=e * x).terminal) == "2*x"
+
+
+def test_sympy_arrays_polynomials_and_derivatives_are_read():
+    x, u = sp.symbols("x u")
+    keys = {"dynamics": sp.Array([u]), "running": sp.Poly(-(u**2)), "states": np.array("x")}
+    problem = Problem(**BASE | keys, terminal=sp.Derivative(x**3, x))
+    assert meaning(problem) == meaning(Problem(**BASE, terminal="3*x^2"))
+
+
+def test_replacing_a_parameter_keeps_the_others():
+    problem = Problem(**BASE, parameters={"e": 2, "k": 1, "both": "e*k"}, terminal="both*x + e")
+    assert str(problem.replace(parameters={"k": 3}).terminal) == "6*x + 2"
+    assert str(problem.replace(parameters={"both": None, "c": 5}, terminal="c").terminal) == "5"
+    with pytest.raises(InputError, match="none named 'K'; did you mean 'k'"):
+        problem.replace(parameters={"K": 3})
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"periodic": {"x": [-1, 1]}, "state_space": Box([0, 1])}, "confines x to less than"),
+        ({"discretization": {"dtt": 1}}, "discretization: unknown key 'dtt'; did you mean 'dt'"),
+        ({"discretization": {"tests": {"slop": 1}}}, "tests: unknown key 'slop'"),
+        ({"parameters": {"a": 1, sp.Symbol("a"): 2}}, "given twice"),
+    ],
+)
+def test_what_would_be_ignored_is_refused(keys, message):
+    with pytest.raises(InputError, match=message):
+        Problem(**BASE | keys)
+
+
+def test_a_latex_command_is_not_read_as_an_escape():
+    with pytest.raises(InputError, match=r"line 7: \\nu is LaTeX"):
+        Problem.from_toml(CLEAN.replace("half*u", r"\nu*u"))
+    problem = Problem(**BASE | {"running": "-\nu^2"}, name=r'"\theta" and \nu')
+    assert Problem.from_toml("# \\nu\n" + problem.to_toml()) == problem
+
+
+def test_greek_letters_are_typeset_as_commands():
+    keys = {"states": "θ", "controls": "λ₁", "dynamics": "λ1", "running": "θ - λ1^2"}
+    text = Problem(**BASE | keys).hamiltonian.describe(latex=True)
+    assert text.isascii() and r"{\theta}" in text and r"{\lambda}_{1}" in text
