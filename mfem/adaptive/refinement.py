@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from mfem import limits
 from mfem.adaptive.layout import Layout
 from mfem.adaptive.level import Level
 from mfem.adaptive.planning import DISPUTED, Planner
@@ -22,7 +23,6 @@ from mfem.trajectories.shooting import survey
 Obstacle = Literal["time", "memory", "stall"]
 
 _LOG = logging.getLogger("mfem")
-_LONGEST_AXIS = 10**7
 _PATIENCE = 3
 """How many levels in a row may fail to lower the estimate by a fifth, when the rest is done."""
 
@@ -109,7 +109,7 @@ class _Budget:
         self._pace, self._audit_pace = solve_seconds / work, audit_seconds / audit_work
 
     def obstacle(self, layout: Layout) -> Obstacle | None:
-        if layout.counts.max() > _LONGEST_AXIS:
+        if layout.counts.max() > limits.AXIS_NODES:
             return "memory"
         discretization = layout.discretization(self._problem.horizon)
         # The best level so far is kept beside the next one.
