@@ -25,9 +25,11 @@ def quoted(value: object, width: int = 60) -> str:
     return text if len(text) <= width else f"{text[: width - 4]}...{text[-1]}"
 
 
-def suggestion(word: str, choices: Iterable[str]) -> str:
+def suggestion(word: str, choices: Iterable[str], if_none: str = "there are none") -> str:
     """Name the choice that `word` may be a misspelling of, or else list the choices."""
     by_case = {choice.casefold(): choice for choice in choices}
+    if not by_case:
+        return if_none
     if close := difflib.get_close_matches(word[:100].casefold(), by_case, n=1):
         return f"did you mean {by_case[close[0]]!r}?"
     listed = list(by_case.values())

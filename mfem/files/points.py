@@ -196,7 +196,8 @@ def _refuse_header(index: int, header: list[str], width: int, names: Sequence[st
     matches = _columns(header, names)
     if len(header) == width > 1 or any(matches):
         missing = next((name for name, match in zip(names, matches, strict=True) if not match), "")
-        hint = suggestion(missing, [cell for cell in header if cell and cell not in names])
+        others = [cell for cell in header if cell and cell not in names]
+        hint = suggestion(missing, others, if_none="every state needs a column")
         raise InputError(f"line {index + 1}: no column is named {quoted(missing)}; {hint}")
 
 

@@ -85,6 +85,7 @@ def test_names_that_differ_only_in_case_keep_their_columns():
         ("x,y\n1,1e999\n", "too large"),
         ("O.5,1\n1,2\n", "line 1, column x"),
         ("x,yy\n1,2\n", "line 1: no column is named 'y'; did you mean 'yy'"),
+        ("x\n1\n", "no column is named 'y'; every state needs a column"),
         ("b,a\n1,2\n", "no column is named 'x'"),
         ("x,y,x\n1,2,3\n", "two columns are named 'x'"),
         ("1,2,3\n", "3 columns, but the problem has 2 states; add a header"),
