@@ -5,7 +5,7 @@ with finer controls than the scheme's, so the bound is close. Its distance from 
 is a sum over the steps, which splits by the source of the error.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -36,6 +36,12 @@ class Audit:
     def visited(self, step: int) -> Floats:
         """Where the function of that time step is read."""
         return present(self.states[:, step])
+
+    def with_better_timing(self, rewards: Floats) -> Self:
+        """Take in what the first probes collect with controls that switch at other times."""
+        gains = np.zeros_like(self.rewards)
+        gains[: len(rewards)] = difference(rewards, self.rewards[: len(rewards)]).clip(0)
+        return replace(self, rewards=self.rewards + gains, time=self.time + gains)
 
     def __add__(self, other: Self) -> Self:
         names = (field.name for field in fields(self))

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from mfem.adaptive.audit import Audit, audit, difference, present
 from mfem.adaptive.probes import even_probes, near_worst
 from mfem.adaptive.ridges import Surroundings
+from mfem.adaptive.switching import retimed_rewards
 from mfem.adaptive.terrain import Layer, Terrain, ridge_heights
 from mfem.assembly.trajectory.factored import projects_terminal
 from mfem.assembly.trajectory.nodal import terminal_at
@@ -21,6 +22,7 @@ EDGE_BAND = 0.02
 _PROBES = {1: (150, 500), 2: (150, 500), 3: (88, 800)}  # by the states: quick, and thorough
 _PROBES_IN_MANY_STATES = (88, 400)
 _LAYERS = 5
+_RETIMED = 24  # the first probes, which take in the region's corners
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,8 @@ class Level:
         few, many = _PROBES.get(region.dimension, _PROBES_IN_MANY_STATES)
         self.probes = many if thorough else few
         self.audit = audit(self._feedback, *even_probes(region, self.probes, steps))
+        retimed = retimed_rewards(self._feedback, self.audit.starts[:_RETIMED])
+        self.audit = self.audit.with_better_timing(retimed)
         self._inner = ~self._on_edge(self.audit)
 
         layers, ridges, self.highest_ridge = [], [(0.0, 0.0)], 0.0

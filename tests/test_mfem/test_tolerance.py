@@ -101,6 +101,23 @@ def test_cheap_controls_are_not_lured_off_the_grid():
     np.testing.assert_allclose(solution(points), np.min(riccati, axis=0), atol=1e-2)
 
 
+@pytest.mark.parametrize("control_set", [{"box": [[0, 1]]}, {"points": [0, 1]}])
+@pytest.mark.parametrize("switch", [0.04, 0.37, 0.96])
+def test_a_switch_beside_a_time_step_counts_in_the_estimate(switch, control_set):
+    """From every state, the control pays while the time to go is over `switch`."""
+    problem = load("reinvestment").replace(
+        dynamics="u",
+        running="x - price*u",
+        parameters={"price": switch},
+        horizon=1,
+        control_set=control_set,
+        exact="x*t + max(t - price, 0)^2/2",
+    )
+    solution, points = mfem.solve(problem, tol=1e-2, dt=1 / 3), np.linspace(0.1, 1, 50)
+    error = largest_gap(solution(points), problem.exact_values(points, 1))
+    assert 5e-4 < error <= solution.error_estimate <= 5 * error
+
+
 def test_the_default_aim_is_a_hundredth_of_the_range():
     solution = mfem.solve(load("huber"))
     assert solution.tol == pytest.approx(0.015, rel=0.1) and solution.converged
