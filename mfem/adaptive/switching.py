@@ -5,15 +5,15 @@ due then from every state, as in a linear problem, no probe shows the loss. So t
 are tried again with needles: other controls, held for a moment beside those times.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
-from mfem.adaptive.audit import difference
 from mfem.feedback import GRAZE, Feedback
 from mfem.grid import Floats
 from mfem.model.problem import Problem
 from mfem.trajectories.legs import constant, follow
+from mfem.trajectories.search import Searcher
 
 _WIDTHS = (0.4, 0.2, 0.1, 0.04, 0.015)  # of a needle, as shares of a piece
 _MOST_SWITCHES = 6
@@ -24,15 +24,28 @@ Stretch = tuple[float, Floats]
 
 def retimed_rewards(feedback: Feedback, starts: Floats) -> Floats:
     """What runs over the whole horizon collect once their switches are moved, or -inf."""
-    allowed = feedback.problem.control_set
-    if allowed is None:  # nothing saturates, so nothing switches
+    problem, searcher = feedback.problem, feedback.searcher
+    if problem.control_set is None:  # no control saturates
         return np.full(len(starts), -np.inf)
-    runs = _Runs(feedback, starts, _own_knots(feedback, starts))
-    last = runs.knots.shape[1] - 1
-    # Small changes at different times add up.
-    gains = [runs.gain(0), runs.gain(last)]
-    gains += [np.maximum(runs.gain(knot), runs.gain(knot + 1)) for knot in runs.shared_jumps()]
-    return runs.rewards(starts, [(feedback.problem.horizon, runs.knots)]) + sum(gains)
+    knots = _own_knots(feedback, starts)
+    count, width = knots.shape[:2]
+    tick = problem.horizon / width  # half a piece
+    marks = {0, width - 1, *_shared_jumps(knots)}
+    runs, done = np.c_[starts, np.zeros(count)], 0
+    for first in sorted({mark - mark % 2 for mark in marks}):
+        runs = _advance(searcher, runs, (tick * (first - done), knots[:, done:first]))
+        done = first + 2
+        trials = [
+            _advance(searcher, runs, *piece)
+            for mark in sorted(marks & {first, first + 1})
+            for piece in _with_needles(problem, knots, mark, 2 * tick)
+        ]
+        tried = np.vstack(trials)
+        ends = _advance(searcher, tried, (tick * (width - done), knots[:, done:]))
+        terminal = problem.terminal_values(ends[:, :-1])
+        rewards = (ends[:, -1] + np.where(terminal < np.inf, terminal, -np.inf)).reshape(-1, count)
+        runs = tried[rewards.argmax(axis=0) * count + np.arange(count)]
+    return rewards.max(axis=0)
 
 
 def _own_knots(feedback: Feedback, states: Floats) -> Floats:
@@ -44,56 +57,43 @@ def _own_knots(feedback: Feedback, states: Floats) -> Floats:
     return np.concatenate(knots, axis=1)
 
 
-@dataclass(frozen=True)
-class _Runs:
-    feedback: Feedback
-    starts: Floats
-    knots: Floats
+def _shared_jumps(knots: Floats) -> list[int]:
+    """The knots on both sides of a jump in the controls of a quarter of the runs, or more."""
+    jumps = np.abs(knots[:, 2::2] - knots[:, 1:-1:2])
+    shares = (jumps > 0.3 * np.ptp(knots, axis=(0, 1))).any(axis=2).mean(axis=0)
+    most = np.argsort(-shares, kind="stable")[:_MOST_SWITCHES]
+    return [2 * int(piece) + side for piece in most if shares[piece] >= 0.25 for side in (1, 2)]
 
-    def shared_jumps(self) -> list[int]:
-        """The knots after which the controls of a quarter of the runs, or more, jump."""
-        jumps = np.abs(self.knots[:, 2::2] - self.knots[:, 1:-1:2])
-        shares = (jumps > 0.3 * np.ptp(self.knots, axis=(0, 1))).any(axis=2).mean(axis=0)
-        most = np.argsort(-shares, kind="stable")[:_MOST_SWITCHES]
-        return [2 * int(piece) + 1 for piece in most if shares[piece] >= 0.25]
 
-    def gain(self, knot: int) -> Floats:
-        """The most that each run gains from a needle at that end of a piece."""
-        problem, (count, width, _) = self.feedback.problem, self.knots.shape
-        duration, first, is_end = 2 * problem.horizon / width, knot - knot % 2, knot % 2
-        across = np.clip(knot + 2 * is_end - 1, 0, width - 1)
-        own = self.knots[:, knot]
-        needles = np.vstack([own, self.knots[:, across], *_extremes(problem, own)])
-        knots = np.resize(self.knots, (len(needles), *self.knots.shape[1:]))
-        starts = np.resize(self.starts, (len(needles), self.starts.shape[1]))
-        before = duration * first / 2, knots[:, :first]
-        after = duration * (width - first - 2) / 2, knots[:, first + 2 :]
+def _with_needles(
+    problem: Problem, knots: Floats, mark: int, duration: float
+) -> Iterator[list[Stretch]]:
+    """The piece that has this knot at one end, with needles of each width there."""
+    is_end, own = mark % 2, knots[:, mark]
+    across = knots[:, np.clip(mark + 2 * is_end - 1, 0, knots.shape[1] - 1)]
+    needles = np.vstack([own, across, *_extremes(problem, own)])
+    for share in _WIDTHS:
+        rest = np.resize(knots[:, mark - is_end :][:, :2], (len(needles), 2, own.shape[1]))
+        rest[:, is_end] += share * (rest[:, 1 - is_end] - rest[:, is_end])
+        piece = [(share * duration, constant(needles, len(rest))), ((1 - share) * duration, rest)]
+        yield piece[::-1] if is_end else piece
 
-        best = np.zeros(count)
-        for share in _WIDTHS:
-            rest = knots[:, first : first + 2].copy()
-            rest[:, is_end] += share * (rest[:, 1 - is_end] - rest[:, is_end])
-            piece = [
-                (share * duration, constant(needles, len(needles))),
-                ((1 - share) * duration, rest),
-            ]
-            rewards = self.rewards(starts, [before, *(piece[::-1] if is_end else piece), after])
-            # The first needles change nothing, and share the error of integration with the rest.
-            gains = difference(rewards, np.resize(rewards[:count], len(rewards)))
-            best = np.maximum(best, gains.reshape(-1, count).max(axis=0))
-        return best
 
-    def rewards(self, states: Floats, stretches: list[Stretch]) -> Floats:
-        """What open-loop runs collect, and -inf for those that leave the state space."""
-        searcher, total = self.feedback.searcher, np.zeros(len(states))
-        for duration, knots in stretches:
-            if duration > 0:
-                legs = follow(searcher.plant, states, duration, knots, 2 * searcher.search.substeps)
-                inside = (legs.margins >= -GRAZE) & ~legs.exited
-                total += np.where(inside, legs.rewards, -np.inf)
-                states = np.where(inside[:, None], legs.states, states)
-        terminal = self.feedback.problem.terminal_values(states)
-        return total + np.where(terminal < np.inf, terminal, -np.inf)
+def _advance(searcher: Searcher, runs: Floats, *stretches: Stretch) -> Floats:
+    """A run is a state and its reward so far, which is -inf once it has left the state space.
+
+    The runs or the controls, whichever are fewer, are repeated.
+    """
+    for duration, knots in stretches:
+        if duration > 0:
+            count = max(len(runs), len(knots))
+            runs, knots = (np.resize(each, (count, *each.shape[1:])) for each in (runs, knots))
+            states, substeps = runs[:, :-1], 2 * searcher.search.substeps
+            legs = follow(searcher.plant, states, duration, knots, substeps)
+            inside = (legs.margins >= -GRAZE) & ~legs.exited
+            runs[inside, :-1] = legs.states[inside]
+            runs[:, -1] += np.where(inside, legs.rewards, -np.inf)
+    return runs
 
 
 def _extremes(problem: Problem, controls: Floats) -> list[Floats]:

@@ -3,8 +3,8 @@
 Each problem is solved with nothing but `tol`, once it is compiled. The error is the largest at the
 reference points, or on 1,500 points of the region where there is a formula. The shortfall is the
 most that the reward of a simulated trajectory differs from the value at its start, over 40 starts.
-A row meets its target if the error is within `tol`, the estimate is at least half the error, and
-the shortfall is within 3 `tol`.
+A row meets its target if the error and the estimate are within `tol`, the estimate is at least half
+the error, and the shortfall is within 3 `tol`.
 """
 
 import time
@@ -30,7 +30,7 @@ def measure(name, tol):
     rewards = np.array([solution.trajectory(start).reward for start in starts])
     shortfall = largest_gap(rewards, solution(starts))
     figures = f"error {error:.1e}, estimate {estimate:.1e}, shortfall {shortfall:.1e}"
-    met = bool(error <= min(tol, 2 * estimate) and shortfall <= 3 * tol)
+    met = bool(solution.converged and error <= min(tol, 2 * estimate) and shortfall <= 3 * tol)
     return Row(f"`{name}`", f"{figures}, {duration(seconds)}", f"tol = {tol:g}", met)
 
 
