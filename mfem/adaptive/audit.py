@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from mfem.assembly.trajectory.nodal import terminal_at
 from mfem.feedback import GRAZE, Feedback
 from mfem.grid import Floats
 
@@ -77,8 +78,7 @@ def audit(feedback: Feedback, starts: Floats, to_go: NDArray[np.intp]) -> Audit:
         feasible = np.isfinite(fine.values)
         path[active[feasible & ~legs.exited], step] = legs.states[feasible & ~legs.exited]
         controls[active[feasible], step] = fine.knots[feasible].mean(axis=1)
-    terminal = problem.terminal_values(states)
-    rewards += np.where(terminal < np.inf, terminal, -np.inf)
+    rewards += terminal_at(problem, states)
     values[stopped] = rewards[stopped]
     return Audit(starts, to_go, values, rewards, time, integration, path, controls)
 

@@ -77,7 +77,9 @@ class Level:
                 self.highest_ridge = max(self.highest_ridge, float(heights.max()))
         self._first_read = 0 if projects_terminal(self._feedback.problem) else 1
         if self._first_read == 0 and len(visited := self.audit.visited(0)):
-            terminal = terminal_at(self._feedback.problem, self.nodes).reshape(self.nodes.shape)
+            terminal = terminal_at(self._feedback.problem, self.nodes.points).reshape(
+                self.nodes.shape
+            )
             around = Surroundings(self._feedback, 0, visited, self._band)
             layers.append(Layer(terminal, around.sample(500)))
         self.terrain = Terrain(self.nodes, layers)

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mfem.assembly.trajectory.nodal import terminal_at
 from mfem.feedback import GRAZE, Feedback
 from mfem.grid import Floats
 from mfem.model.problem import Problem
@@ -42,8 +43,7 @@ def retimed_rewards(feedback: Feedback, starts: Floats) -> Floats:
         ]
         tried = np.vstack(trials)
         ends = _advance(searcher, tried, (tick * (width - done), knots[:, done:]))
-        terminal = problem.terminal_values(ends[:, :-1])
-        rewards = (ends[:, -1] + np.where(terminal < np.inf, terminal, -np.inf)).reshape(-1, count)
+        rewards = (ends[:, -1] + terminal_at(problem, ends[:, :-1])).reshape(-1, count)
         runs = tried[rewards.argmax(axis=0) * count + np.arange(count)]
     return rewards.max(axis=0)
 

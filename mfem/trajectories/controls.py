@@ -53,7 +53,7 @@ def sampled_box(problem: Problem, search: ControlSearch) -> Box:
     allowed = Box([[-np.inf, np.inf]] * m) if problem.control_set is None else problem.control_set
     low, high = allowed.bounding_box.low, allowed.bounding_box.high
     if search.box is not None:
-        if search.box.dimension != m or not search.box.is_bounded:
+        if search.box.dimension != m:
             raise InputError(f"search.box must have one finite interval for each of {m} controls")
         if isinstance(allowed, Box):
             return Box(allowed.project([search.box.low, search.box.high]).T)

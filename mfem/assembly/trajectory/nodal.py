@@ -73,16 +73,16 @@ class NodalSystem:
         if not projects_terminal(problem):
             return factored_first_step(problem, nodes, dt, search)
         # A search from each node would cost more than all the other steps.
-        return self._constant @ self.mass.residual(self.tested(terminal_at(problem, nodes)))
+        return self._constant @ self.mass.residual(self.tested(terminal_at(problem, nodes.points)))
 
     def tested(self, values: Floats) -> Floats:
         """The bounds that the next function must keep under."""
         return continued(values, self._nodes)
 
 
-def terminal_at(problem: Problem, nodes: Grid) -> Floats:
+def terminal_at(problem: Problem, points: Floats) -> Floats:
     """The terminal reward, and -inf where its formula has no finite value."""
-    values = problem.terminal_values(nodes.points)
+    values = problem.terminal_values(points)
     return np.where(np.isfinite(values), values, -np.inf)
 
 
