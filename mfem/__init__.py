@@ -4,28 +4,28 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from mfem._base.errors import InputError
     from mfem.analysis.comparison import compare
     from mfem.analysis.convergence import study
-    from mfem.discretization import ControlSearch, Discretization
-    from mfem.errors import InputError
-    from mfem.files.solution_file import load_solution
-    from mfem.grid import Grid
+    from mfem.geometry.grid import Grid
+    from mfem.geometry.sets import Ball, Box, FiniteSet
     from mfem.model.loading import load_problem
     from mfem.model.problem import Problem
-    from mfem.model.sets import Ball, Box, FiniteSet
     from mfem.solution import Solution, Trajectory
+    from mfem.solution.solution_file import load_solution
     from mfem.solving import solve
     from mfem.spaces import LipschitzSpace, PointSpace, QuadraticSpace, Space
+    from mfem.spaces.discretization import ControlSearch, Discretization
 
 # Names are imported on first use, so that `mfem --help` loads no numerical library.
 _HOMES = {
-    "Ball": "model.sets",
-    "Box": "model.sets",
-    "ControlSearch": "discretization",
-    "Discretization": "discretization",
-    "FiniteSet": "model.sets",
-    "Grid": "grid",
-    "InputError": "errors",
+    "Ball": "geometry.sets",
+    "Box": "geometry.sets",
+    "ControlSearch": "spaces.discretization",
+    "Discretization": "spaces.discretization",
+    "FiniteSet": "geometry.sets",
+    "Grid": "geometry.grid",
+    "InputError": "_base.errors",
     "LipschitzSpace": "spaces",
     "PointSpace": "spaces",
     "Problem": "model.problem",
@@ -35,7 +35,7 @@ _HOMES = {
     "Trajectory": "solution",
     "compare": "analysis.comparison",
     "load_problem": "model.loading",
-    "load_solution": "files.solution_file",
+    "load_solution": "solution.solution_file",
     "solve": "solving",
     "study": "analysis.convergence",
 }

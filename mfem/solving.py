@@ -8,18 +8,18 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from mfem.discretization import STIFFNESSES, Discretization, check_choice, check_positive
-from mfem.errors import InputError
-from mfem.files.text import StrPath
-from mfem.grid import per_axis
-from mfem.marching import GIB, Resources, march
-from mfem.messages import quoted
+from mfem._base.errors import InputError
+from mfem._base.messages import quoted
+from mfem._base.text import StrPath
+from mfem.geometry.grid import per_axis
 from mfem.model.discretization_table import discretization_from_table
 from mfem.model.loading import load_problem
 from mfem.model.problem import Problem
+from mfem.schemes import SOLVERS
 from mfem.solution import Solution
-from mfem.solvers import SOLVERS
+from mfem.solution.marching import GIB, Resources, march
 from mfem.spaces import Space
+from mfem.spaces.discretization import STIFFNESSES, Discretization, check_choice, check_positive
 
 TIME_LIMIT = 120.0
 MEMORY_LIMIT = 4.0
@@ -74,7 +74,7 @@ def solve(
 
     resources = Resources(time_limit, memory_limit * GIB, client)
     if checkpoint is not None:
-        from mfem.files.checkpoint import Checkpoint
+        from mfem.solution.checkpoint import Checkpoint
 
         resources = replace(resources, checkpoint=Checkpoint(checkpoint, problem, method))
     own = discretization is not None or elements is not None or tests is not None
@@ -143,7 +143,7 @@ def _solve_as_given(
 ) -> Solution:
     solution, node_values = march(problem, discretization, method, resources)
     if not discretization.looks_ahead(method):
-        from mfem.diagnostics import diagnosed
+        from mfem.verification import diagnosed
 
         solution = diagnosed(solution)
     if tol is not None or discretization.looks_ahead(method):

@@ -10,11 +10,11 @@ from mfem.adaptive.level import Level
 from mfem.adaptive.planning import Planner
 from mfem.adaptive.refinement import Outcome, refine
 from mfem.adaptive.report import cure_for, reported
-from mfem.discretization import count_steps
-from mfem.grid import Floats
-from mfem.marching import Resources
+from mfem.geometry.grid import Floats
 from mfem.model.problem import Problem
 from mfem.solution import Solution
+from mfem.solution.marching import Resources
+from mfem.spaces.discretization import count_steps
 
 _REFERENCE_SHARE = 0.25
 """The part of the tolerance, and of the time, that goes to a reference solution."""

@@ -11,9 +11,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from mfem.assembly.trajectory.nodal import terminal_at
-from mfem.feedback import GRAZE, Feedback
-from mfem.grid import Floats
+from mfem.geometry.grid import Floats
+from mfem.schemes.look_ahead.feedback import GRAZE, Feedback
+from mfem.schemes.look_ahead.nodal import terminal_at
 
 
 @dataclass(frozen=True)

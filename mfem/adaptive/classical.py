@@ -6,17 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from mfem._base.clock import OutOfTimeError, until
+from mfem._base.errors import InputError
 from mfem.adaptive.fitting import Fit
 from mfem.adaptive.planning import Planner
 from mfem.adaptive.refinement import Obstacle, Outcome
 from mfem.adaptive.report import cure_for, missed, reported
-from mfem.clock import OutOfTimeError, until
-from mfem.diagnostics import diagnosed, remarks
-from mfem.discretization import Discretization
-from mfem.errors import InputError
-from mfem.marching import Resources, march, memory_needed
-from mfem.sampling import spread
+from mfem.geometry.sampling import spread
 from mfem.solution import Solution
+from mfem.solution.marching import Resources, march, memory_needed
+from mfem.spaces.discretization import Discretization
+from mfem.verification import diagnosed, remarks
 
 _POINTS = 2000
 _FIRST_CELLS = {1: 64, 2: 16, 3: 8}

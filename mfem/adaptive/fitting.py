@@ -7,13 +7,13 @@ from typing import Self
 import numpy as np
 
 from mfem.assembly.nodes import state_space
-from mfem.discretization import Discretization
-from mfem.grid import Floats, Grid
+from mfem.geometry.grid import Floats, Grid
+from mfem.geometry.sampling import bounding_box, spread
+from mfem.geometry.sets import Box
 from mfem.model.problem import Problem
-from mfem.model.sets import Box
-from mfem.sampling import bounding_box, spread
 from mfem.solution import Solution
 from mfem.spaces import LipschitzSpace, QuadraticSpace
+from mfem.spaces.discretization import Discretization
 
 _CELLS = {1: 400, 2: 80, 3: 32}
 _STARTS = 16

@@ -8,14 +8,14 @@ import numpy as np
 
 from mfem.adaptive.level import Level
 from mfem.adaptive.terrain import Terrain
-from mfem.assembly.trajectory.factored import factors
-from mfem.assembly.trajectory.graded import SHARPENING
-from mfem.discretization import ControlSearch, Discretization
-from mfem.grid import Floats, Grid
+from mfem.geometry.grid import Floats, Grid
+from mfem.geometry.sampling import bounding_box
+from mfem.geometry.sets import Box, FiniteSet
 from mfem.model.problem import Problem
-from mfem.model.sets import Box, FiniteSet
-from mfem.sampling import bounding_box
+from mfem.schemes.look_ahead.factored import factors
+from mfem.schemes.look_ahead.graded import SHARPENING
 from mfem.spaces import PointSpace, QuadraticSpace
+from mfem.spaces.discretization import ControlSearch, Discretization
 from mfem.trajectories.controls import default_samples
 from mfem.trajectories.shooting import rate, survey
 

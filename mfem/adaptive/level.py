@@ -10,9 +10,9 @@ from mfem.adaptive.probes import even_probes, near_worst
 from mfem.adaptive.ridges import Surroundings
 from mfem.adaptive.switching import retimed_rewards
 from mfem.adaptive.terrain import Layer, Terrain, ridge_heights
-from mfem.assembly.trajectory.factored import projects_terminal
-from mfem.assembly.trajectory.nodal import terminal_at
-from mfem.grid import Floats
+from mfem.geometry.grid import Floats
+from mfem.schemes.look_ahead.factored import projects_terminal
+from mfem.schemes.look_ahead.nodal import terminal_at
 from mfem.solution import Solution
 
 SAFETY = 1.4

@@ -8,12 +8,12 @@ import numpy as np
 from mfem.adaptive.audit import present
 from mfem.adaptive.layout import Layout, allowed, fitting_hessian, widened, widths
 from mfem.adaptive.level import SAFETY, Level
-from mfem.assembly.trajectory.factored import factors
-from mfem.discretization import ControlSearch
-from mfem.grid import Floats
+from mfem.geometry.grid import Floats
+from mfem.geometry.sampling import bounding_box
+from mfem.geometry.sets import Box, FiniteSet
 from mfem.model.problem import Problem
-from mfem.model.sets import Box, FiniteSet
-from mfem.sampling import bounding_box
+from mfem.schemes.look_ahead.factored import factors
+from mfem.spaces.discretization import ControlSearch
 from mfem.trajectories.controls import denser
 from mfem.trajectories.shooting import control_box, survey
 

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mfem.adaptive.audit import Audit, difference
-from mfem.grid import Floats
-from mfem.model.sets import Ball, Box
-from mfem.sampling import spread
+from mfem.geometry.grid import Floats
+from mfem.geometry.sampling import spread
+from mfem.geometry.sets import Ball, Box
 
 Probes = tuple[Floats, NDArray[np.intp]]
 """Starting states, and how many steps each has to go."""

@@ -8,15 +8,15 @@ from typing import Literal
 
 import numpy as np
 
-from mfem import limits
+from mfem._base import limits
+from mfem._base.clock import OutOfTimeError, until
 from mfem.adaptive.layout import Layout
 from mfem.adaptive.level import Level
 from mfem.adaptive.planning import DISPUTED, Planner
-from mfem.assembly.trajectory.factored import factors
-from mfem.clock import OutOfTimeError, until
-from mfem.grid import Floats
-from mfem.marching import Resources, march, memory_needed
+from mfem.geometry.grid import Floats
 from mfem.model.problem import Problem
+from mfem.schemes.look_ahead.factored import factors
+from mfem.solution.marching import Resources, march, memory_needed
 from mfem.trajectories.search import Searcher
 from mfem.trajectories.shooting import survey
 

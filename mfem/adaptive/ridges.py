@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from mfem.adaptive.audit import difference
 from mfem.adaptive.terrain import Indices
-from mfem.feedback import Feedback
-from mfem.grid import Floats
+from mfem.geometry.grid import Floats
+from mfem.schemes.look_ahead.feedback import Feedback
 from mfem.trajectories.controls import denser
 from mfem.trajectories.plant import SLACK
 from mfem.trajectories.search import Searcher

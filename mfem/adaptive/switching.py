@@ -9,10 +9,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mfem.assembly.trajectory.nodal import terminal_at
-from mfem.feedback import GRAZE, Feedback
-from mfem.grid import Floats
+from mfem.geometry.grid import Floats
 from mfem.model.problem import Problem
+from mfem.schemes.look_ahead.feedback import GRAZE, Feedback
+from mfem.schemes.look_ahead.nodal import terminal_at
 from mfem.trajectories.legs import constant, follow
 from mfem.trajectories.search import Searcher
 

@@ -7,7 +7,7 @@ from itertools import combinations, product
 import numpy as np
 from numpy.typing import NDArray
 
-from mfem.grid import Floats, Grid
+from mfem.geometry.grid import Floats, Grid
 
 Indices = NDArray[np.intp]
 

@@ -7,19 +7,19 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from mfem._base.text import StrPath
 from mfem.adaptive import solve_to_tolerance
 from mfem.adaptive.fitting import Fit
 from mfem.analysis.cost import is_coarsest, rescaled, seconds_needed
 from mfem.analysis.reference import Reference, known_value
 from mfem.analysis.runs import Job
-from mfem.discretization import STIFFNESSES, Discretization, check_choice, check_positive
-from mfem.files.text import StrPath
-from mfem.grid import per_axis
-from mfem.marching import GIB, Resources, memory_needed
+from mfem.geometry.grid import per_axis
 from mfem.model.loading import load_problem
 from mfem.model.problem import Problem
 from mfem.solution import Solution
+from mfem.solution.marching import GIB, Resources, memory_needed
 from mfem.solving import MEMORY_LIMIT, choose
+from mfem.spaces.discretization import STIFFNESSES, Discretization, check_choice, check_positive
 
 _REFERENCE_SECONDS = 10.0
 _REFERENCE_GAIN = 5  # over the default tolerance

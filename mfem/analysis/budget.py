@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from mfem import assembly
+from mfem._base.errors import InputError
+from mfem._base.progress import progress
 from mfem.analysis.checks import require_finite_element
 from mfem.analysis.projection import NODES
 from mfem.analysis.reference import differences, known_value
 from mfem.assembly.nodes import sample, window
-from mfem.errors import InputError
-from mfem.grid import Floats, as_array
-from mfem.progress import progress
+from mfem.geometry.grid import Floats, as_array
 from mfem.solution import Solution
 
 

@@ -1,6 +1,6 @@
 """What the analysis of a solution needs of it."""
 
-from mfem.errors import InputError
+from mfem._base.errors import InputError
 from mfem.solution import Solution
 
 

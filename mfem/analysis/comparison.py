@@ -5,12 +5,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from mfem._base.text import StrPath
 from mfem.analysis.baseline import Baseline
 from mfem.analysis.reference import Reference
 from mfem.analysis.runs import Job, Run, log_warnings, run_all
-from mfem.discretization import Discretization
-from mfem.files.text import StrPath
 from mfem.model.problem import Problem
+from mfem.spaces.discretization import Discretization
 
 _SECONDS = 30.0
 

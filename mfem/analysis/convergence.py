@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mfem._base.errors import InputError
+from mfem._base.text import StrPath
 from mfem.analysis.baseline import Baseline
 from mfem.analysis.cost import rescaled
 from mfem.analysis.reference import Reference, measure
 from mfem.analysis.runs import Job, Run, log_warnings, run_all
 from mfem.assembly.nodes import typical_spacing
-from mfem.discretization import Discretization, check_choice
-from mfem.errors import InputError
-from mfem.files.text import StrPath
-from mfem.grid import Floats, Grid
+from mfem.geometry.grid import Floats, Grid
 from mfem.model.problem import Problem
-from mfem.solvers import SOLVERS
+from mfem.schemes import SOLVERS
+from mfem.spaces.discretization import Discretization, check_choice
 
 _SECONDS = 20.0
 _ROUNDING = 1e-12

@@ -8,14 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from mfem._base.errors import InputError
 from mfem.assembly.nodes import sample_grid, window
 from mfem.assembly.setting import Setting
-from mfem.discretization import Discretization
-from mfem.errors import InputError
-from mfem.grid import Grid
+from mfem.geometry.grid import Grid
+from mfem.geometry.sets import Ball, Box
 from mfem.model.problem import Problem
-from mfem.model.sets import Ball, Box
 from mfem.spaces import PointSpace, QuadraticSpace, Space
+from mfem.spaces.discretization import Discretization
 
 # Seconds: for a row of a Monge kernel and of a pruned one, for an entry that numpy works out, for
 # one of a stored matrix, for a pair of centers whose maximizer is searched, and for a node of the

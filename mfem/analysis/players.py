@@ -6,10 +6,10 @@ from numbers import Integral
 import numpy as np
 
 from mfem import assembly
+from mfem._base.errors import InputError
+from mfem._base.progress import progress
 from mfem.analysis.checks import require_finite_element
-from mfem.errors import InputError
-from mfem.grid import Floats
-from mfem.progress import progress
+from mfem.geometry.grid import Floats
 from mfem.solution import Solution
 from mfem.spaces.kernels import Indices
 from operators import argmax_product, argmin_residual

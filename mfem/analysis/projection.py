@@ -7,12 +7,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mfem._base.errors import InputError
 from mfem.analysis.reference import differences
 from mfem.assembly.nodes import sample
-from mfem.errors import InputError
-from mfem.grid import Floats, Points, as_array
-from mfem.model.sets import Ball, Box
-from mfem.sampling import spread
+from mfem.geometry.grid import Floats, Points, as_array
+from mfem.geometry.sampling import spread
+from mfem.geometry.sets import Ball, Box
 from mfem.spaces import LipschitzSpace, QuadraticSpace, Space
 from operators import Projector
 

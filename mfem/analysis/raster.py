@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from mfem.grid import Floats, Grid
-from mfem.model.sets import Ball, Box
-from mfem.sampling import spread
+from mfem.geometry.grid import Floats, Grid
+from mfem.geometry.sampling import spread
+from mfem.geometry.sets import Ball, Box
 from mfem.solution import Solution
 
 # One more than a power of two holds the middle, and seldom falls in step with a decimal dx.

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mfem._base.errors import InputError
 from mfem.analysis.raster import Raster
 from mfem.assembly.riccati import riccati_value
-from mfem.errors import InputError
-from mfem.grid import Floats
+from mfem.geometry.grid import Floats
 from mfem.model.problem import Problem
 from mfem.solution import Solution
 

@@ -8,16 +8,16 @@ from typing import Any
 
 from numba.core.event import install_timer
 
+from mfem._base.errors import InputError
+from mfem._base.progress import progress
 from mfem.analysis.raster import Raster
 from mfem.analysis.reference import Measurement, Reference, measure
-from mfem.diagnostics import diagnose
-from mfem.discretization import Discretization
-from mfem.errors import InputError
-from mfem.grid import Floats
-from mfem.marching import Resources, march
+from mfem.geometry.grid import Floats
 from mfem.model.problem import Problem
-from mfem.progress import progress
 from mfem.solution import Solution
+from mfem.solution.marching import Resources, march
+from mfem.spaces.discretization import Discretization
+from mfem.verification import diagnose
 
 Job = tuple[Discretization, str]  # and a method
 

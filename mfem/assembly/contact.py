@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mfem.grid import Floats
-from mfem.model.sets import Ball, Box
+from mfem.geometry.grid import Floats
+from mfem.geometry.sets import Ball, Box
 from mfem.spaces import LipschitzSpace, QuadraticSpace, Space
 from mfem.spaces.kernels import PairFunction
 

@@ -5,16 +5,16 @@ from functools import reduce
 import numpy as np
 import sympy as sp
 
+from mfem._base.errors import InputError
 from mfem.assembly.nodes import sample, window
 from mfem.assembly.separability import shares
 from mfem.assembly.setting import side
-from mfem.codegen import componentwise
-from mfem.discretization import Discretization
-from mfem.errors import InputError
-from mfem.grid import Floats, Grid, Points, as_array
+from mfem.geometry.grid import Floats, Grid, Points, as_array
+from mfem.geometry.sets import Ball, Box
+from mfem.model.codegen import componentwise
 from mfem.model.problem import Problem
-from mfem.model.sets import Ball, Box
 from mfem.spaces import Space
+from mfem.spaces.discretization import Discretization
 
 INITIAL_NODES = 2**16
 

@@ -11,11 +11,11 @@ from mfem.assembly.nodes import extent, sample_nodes, state_space
 from mfem.assembly.products import advanced_kernel, mass_of, sampled_mass, stiffness_of
 from mfem.assembly.semigroup import advanced_element
 from mfem.assembly.setting import Setting
-from mfem.discretization import Discretization
-from mfem.grid import Points, as_array
+from mfem.geometry.grid import Points, as_array
+from mfem.geometry.sets import Box
 from mfem.model.problem import Problem
-from mfem.model.sets import Box
 from mfem.spaces import PointSpace
+from mfem.spaces.discretization import Discretization
 from operators import KernelOperator, KroneckerOperator, LinearOperator, MongeKernel
 
 _MOST_FACTOR_ENTRIES = 2**24

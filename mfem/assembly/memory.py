@@ -3,10 +3,10 @@
 from mfem.assembly.contact import is_standard
 from mfem.assembly.nodes import sample_grid, window
 from mfem.assembly.setting import Setting
-from mfem.discretization import Discretization
+from mfem.geometry.sets import Box
 from mfem.model.problem import Problem
-from mfem.model.sets import Box
 from mfem.spaces import PointSpace, QuadraticSpace
+from mfem.spaces.discretization import Discretization
 from mfem.spaces.kernels import MOST_STORED_ENTRIES
 
 _BLOCK_ENTRIES = 2**23  # the transition is worked out in blocks of columns

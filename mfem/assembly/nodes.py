@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from mfem.discretization import Discretization
-from mfem.errors import InputError
-from mfem.grid import Floats, Grid, Points, as_array
+from mfem._base.errors import InputError
+from mfem.geometry.grid import Floats, Grid, Points, as_array
+from mfem.geometry.sets import Ball, Box
 from mfem.model.problem import Problem
-from mfem.model.sets import Ball, Box
 from mfem.spaces import LipschitzSpace, Space
+from mfem.spaces.discretization import Discretization
 
 NODES = 2048
 """A sample is refined until it has about this many nodes."""

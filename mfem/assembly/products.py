@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 import operators
+from mfem._base.errors import InputError
 from mfem.assembly.contact import contact, is_standard
 from mfem.assembly.quadratics import multiplied_out
 from mfem.assembly.semigroup import advanced_contact, advanced_pair
 from mfem.assembly.setting import Setting
-from mfem.errors import InputError
-from mfem.grid import Floats, Points, as_array
-from mfem.model.sets import Box
+from mfem.geometry.grid import Floats, Points, as_array
+from mfem.geometry.sets import Box
 from mfem.spaces import Space
 from mfem.spaces.base import tensor_product
 from mfem.spaces.kernels import PairFunction, kernel

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from mfem.grid import Floats
-from mfem.model.sets import Box
+from mfem.geometry.grid import Floats
+from mfem.geometry.sets import Box
 from mfem.spaces.kernels import PairFunction
 
 

@@ -8,11 +8,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mfem._base.errors import InputError
 from mfem.assembly.quadratics import evaluate_form, quadratic_form
-from mfem.errors import InputError
-from mfem.grid import Floats
+from mfem.geometry.grid import Floats
+from mfem.geometry.sets import as_points
 from mfem.model.problem import Problem
-from mfem.model.sets import as_points
 
 _MOST_SUBSTEPS = 10**5
 

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from mfem._base.errors import InputError
 from mfem.assembly.contact import contact, is_standard
 from mfem.assembly.quadratics import evaluate_form
 from mfem.assembly.riccati import Riccati
 from mfem.assembly.setting import Setting
-from mfem.errors import InputError
-from mfem.grid import Floats
+from mfem.geometry.grid import Floats
 from mfem.spaces import LipschitzSpace, QuadraticSpace, Space
 from mfem.spaces.kernels import PairFunction
 

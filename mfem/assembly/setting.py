@@ -8,16 +8,16 @@ from typing import Any, Literal, Self
 import numpy as np
 import sympy as sp
 
+from mfem._base.errors import InputError
 from mfem.assembly import nodes
 from mfem.assembly.quadratics import quadratic_form
 from mfem.assembly.separability import shares
-from mfem.codegen import componentwise
-from mfem.discretization import Discretization
-from mfem.errors import InputError
-from mfem.grid import Floats, Points
+from mfem.geometry.grid import Floats, Points
+from mfem.geometry.sets import Ball, Box
+from mfem.model.codegen import componentwise
 from mfem.model.problem import Problem
-from mfem.model.sets import Ball, Box
 from mfem.spaces import QuadraticSpace, Space
+from mfem.spaces.discretization import Discretization
 from mfem.spaces.kernels import PairFunction
 
 Boundary = Literal["constraint", "exit", "interior", "face"]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mfem.grid import Floats
+from mfem.geometry.grid import Floats
 from semirings.jit import kernel
 from semirings.threads import parallel_for
 

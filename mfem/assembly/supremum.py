@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from mfem._base.errors import InputError
 from mfem.assembly.nodes import sample_grid
 from mfem.assembly.setting import Setting
-from mfem.errors import InputError
-from mfem.grid import Floats, as_array
+from mfem.geometry.grid import Floats, as_array
 from mfem.spaces.kernels import PairFunction, tabulate
 from semirings.jit import kernel
 from semirings.threads import parallel_for

@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from mfem._base.errors import InputError
 from mfem.cli.compare import compare
 from mfem.cli.evaluate import evaluate
 from mfem.cli.examples import examples
@@ -16,7 +17,6 @@ from mfem.cli.hamiltonian import hamiltonian
 from mfem.cli.output import Status, WarningPrinter, fail
 from mfem.cli.solve import solve
 from mfem.cli.study import study
-from mfem.errors import InputError
 
 
 class _Commands(click.Group):

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import click
 
+from mfem._base.messages import located
 from mfem.cli.options import constant
 from mfem.cli.output import warn
-from mfem.messages import located
 
 if TYPE_CHECKING:
-    from mfem.files.points import PointFile
+    from mfem.cli.points import PointFile
     from mfem.solution import Solution
 
 
@@ -22,8 +22,8 @@ def evaluate(solution_path: str, points_path: str, time: str | None) -> None:
     """Print values and controls at the points of a CSV file."""
     import numpy as np
 
-    from mfem.files.points import read_points, write_table
-    from mfem.files.solution_file import load_solution
+    from mfem.cli.points import read_points, write_table
+    from mfem.solution.solution_file import load_solution
 
     solution = load_solution(solution_path)
     states = [state.name for state in solution.problem.states]

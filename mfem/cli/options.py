@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from mfem.errors import InputError
-from mfem.files.atomic import check_writable
-from mfem.messages import located, quoted
+from mfem._base.atomic import check_writable
+from mfem._base.errors import InputError
+from mfem._base.messages import located, quoted
 
 if TYPE_CHECKING:
     from mfem.model.problem import Problem

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from mfem._base.errors import InputError
 from mfem.cli import options
 from mfem.cli.output import Status, print_json, print_table
-from mfem.errors import InputError
 
 if TYPE_CHECKING:
     from mfem.solution import Solution

@@ -2,8 +2,8 @@
 
 from importlib.resources import files
 
-from mfem.errors import InputError
-from mfem.messages import quoted, suggestion
+from mfem._base.errors import InputError
+from mfem._base.messages import quoted, suggestion
 
 NAMES = (
     "falcone-1",

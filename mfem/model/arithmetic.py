@@ -11,8 +11,8 @@ from functools import partial
 
 import sympy as sp
 
-from mfem import limits
-from mfem.errors import InputError
+from mfem._base import limits
+from mfem._base.errors import InputError
 
 _LONGEST_EXACT = 10**6
 _FINEST_ROOT = 12

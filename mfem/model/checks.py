@@ -7,10 +7,10 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from mfem.codegen import vectorized
-from mfem.errors import InputError
+from mfem._base.errors import InputError
+from mfem.geometry.sets import Ball, Box, Floats, sample
+from mfem.model.codegen import vectorized
 from mfem.model.printing import formula_text
-from mfem.model.sets import Ball, Box, Floats, sample
 
 if TYPE_CHECKING:
     from mfem.model.problem import Problem

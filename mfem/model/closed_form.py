@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import sympy as sp
 
+from mfem.geometry.sets import Ball, Box, FiniteSet
 from mfem.model.arithmetic import (
     absolute,
     clip,
@@ -14,7 +15,6 @@ from mfem.model.arithmetic import (
     remainder,
     unevaluated,
 )
-from mfem.model.sets import Ball, Box, FiniteSet
 from mfem.model.terms import (
     Optimum,
     Terms,

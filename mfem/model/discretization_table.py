@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from mfem.discretization import STIFFNESSES, ControlSearch, Discretization
-from mfem.errors import InputError
-from mfem.grid import Floats, Grid, Points
-from mfem.messages import counted, located, quoted
+from mfem._base.errors import InputError
+from mfem._base.messages import counted, located, quoted
+from mfem.geometry.grid import Floats, Grid, Points
+from mfem.geometry.sets import Box
 from mfem.model import fields
 from mfem.model.keys import DISCRETIZATION_KEYS, PLACEMENTS
 from mfem.model.problem import Problem
-from mfem.model.sets import Box
 from mfem.spaces import LipschitzSpace, PointSpace, QuadraticSpace, Space
+from mfem.spaces.discretization import STIFFNESSES, ControlSearch, Discretization
 
 # kind: (class, the keys of its shape)
 _KINDS: dict[str, tuple[type[Space], tuple[str, ...]]] = {

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from mfem import limits
-from mfem.errors import InputError
-from mfem.messages import counted, located, quoted, suggestion
+from mfem._base import limits
+from mfem._base.errors import InputError
+from mfem._base.messages import counted, located, quoted, suggestion
+from mfem.geometry.sets import Ball, Box, FiniteSet
 from mfem.model.arithmetic import number, settled
 from mfem.model.formula import BUILT_IN, parse_formula
 from mfem.model.printing import formula_text
-from mfem.model.sets import Ball, Box, FiniteSet
 from mfem.model.tokens import canonical, spelled
 
 Constants = Mapping[str, sp.Expr]

@@ -14,9 +14,9 @@ from typing import TypeVar
 
 import sympy as sp
 
-from mfem import limits
-from mfem.errors import InputError
-from mfem.messages import located, quoted, suggestion
+from mfem._base import limits
+from mfem._base.errors import InputError
+from mfem._base.messages import located, quoted, suggestion
 from mfem.model import arithmetic
 from mfem.model.arithmetic import bounded, unevaluated
 from mfem.model.tokens import Token, canonical, tokenize, with_pi_apart

@@ -8,15 +8,15 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from mfem import limits
-from mfem.codegen import vectorized
-from mfem.errors import InputError
+from mfem._base import limits
+from mfem._base.errors import InputError
+from mfem.geometry.sets import Ball, Box, Floats, as_points, sample
 from mfem.model import closed_form
 from mfem.model.checks import place
+from mfem.model.codegen import vectorized
 from mfem.model.deadline import within
 from mfem.model.printing import formula_text, latex_text
 from mfem.model.search import FAR, search
-from mfem.model.sets import Ball, Box, Floats, as_points, sample
 from mfem.model.terms import negated
 
 if TYPE_CHECKING:

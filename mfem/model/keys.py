@@ -4,9 +4,9 @@ import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
-from mfem import limits
-from mfem.errors import InputError
-from mfem.messages import located, quoted
+from mfem._base import limits
+from mfem._base.errors import InputError
+from mfem._base.messages import located, quoted
 from mfem.model import fields
 
 KEYS = (
@@ -63,8 +63,8 @@ def as_written(keys: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _table_of(discretization: Any) -> Any:
-    from mfem.discretization import Discretization  # these two import the problem
     from mfem.model.discretization_table import discretization_to_table
+    from mfem.spaces.discretization import Discretization  # these two import the problem
 
     if isinstance(discretization, Discretization):
         return discretization_to_table(discretization)

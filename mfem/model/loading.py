@@ -3,11 +3,11 @@
 import os
 from pathlib import Path
 
-from mfem import limits
-from mfem.errors import InputError
+from mfem._base import limits
+from mfem._base.errors import InputError
+from mfem._base.messages import located, quoted, suggestion
+from mfem._base.text import StrPath, read_text
 from mfem.examples import NAMES, example_text
-from mfem.files.text import StrPath, read_text
-from mfem.messages import located, quoted, suggestion
 from mfem.model.keys import is_label
 from mfem.model.problem import Problem
 

@@ -10,16 +10,16 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from mfem import limits
-from mfem.codegen import vectorized
-from mfem.errors import InputError
-from mfem.messages import counted, located, suggestion
+from mfem._base import limits
+from mfem._base.errors import InputError
+from mfem._base.messages import counted, located, suggestion
+from mfem.geometry.sets import Ball, Box, FiniteSet, Floats, as_points
 from mfem.model import fields
 from mfem.model.checks import check_finite, check_inside, check_unconstrained
+from mfem.model.codegen import vectorized
 from mfem.model.deadline import within
 from mfem.model.hamiltonian import Hamiltonian
 from mfem.model.keys import KEYS, as_written, check_discretization_keys, with_boundary_apart
-from mfem.model.sets import Ball, Box, FiniteSet, Floats, as_points
 from mfem.model.symbols import Symbols
 from mfem.model.toml_text import parse_toml, toml_text
 

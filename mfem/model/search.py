@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mfem.model.sets import Ball, Box, FiniteSet, Floats, sample
+from mfem.geometry.sets import Ball, Box, FiniteSet, Floats, sample
 
 # objective(rows of shape (k, 1, d), controls of shape (k or 1, j, m)) has shape (k, j).
 Objective = Callable[[Floats, Floats], Floats]

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import sympy as sp
 
-from mfem.errors import InputError
+from mfem._base.errors import InputError
 from mfem.model.printing import formula_text
 from mfem.model.tokens import canonical
 

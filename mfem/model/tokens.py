@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Container, Iterable, Iterator
 from typing import NamedTuple
 
-from mfem.errors import InputError
+from mfem._base.errors import InputError
 
 
 class Token(NamedTuple):

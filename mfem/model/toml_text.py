@@ -5,8 +5,8 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
-from mfem.errors import InputError
-from mfem.messages import quoted
+from mfem._base.errors import InputError
+from mfem._base.messages import quoted
 from mfem.model.tokens import DASHES
 
 _PIECE = re.compile(

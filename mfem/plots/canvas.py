@@ -9,9 +9,9 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from mfem.errors import InputError
-from mfem.files.atomic import atomic_output
-from mfem.files.text import StrPath
+from mfem._base.atomic import atomic_output
+from mfem._base.errors import InputError
+from mfem._base.text import StrPath
 from mfem.model.problem import Problem
 from mfem.plots.fonts import cover_letters
 

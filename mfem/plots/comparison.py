@@ -8,10 +8,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from mfem._base.text import StrPath
 from mfem.analysis.raster import Raster
 from mfem.analysis.reference import differences
-from mfem.files.text import StrPath
-from mfem.grid import Floats
+from mfem.geometry.grid import Floats
 from mfem.plots.canvas import (
     COLORS,
     INK,

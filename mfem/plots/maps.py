@@ -11,9 +11,9 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Circle, Patch
 
 from mfem.analysis.raster import Raster
-from mfem.grid import Floats
+from mfem.geometry.grid import Floats
+from mfem.geometry.sets import Ball
 from mfem.model.problem import Problem
-from mfem.model.sets import Ball
 from mfem.plots.canvas import PLAIN, label
 
 INFINITE = "#b0b0b0"

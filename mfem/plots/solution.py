@@ -8,12 +8,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
+from mfem._base.text import StrPath
 from mfem.analysis.raster import Raster
 from mfem.analysis.reference import known_value
-from mfem.files.text import StrPath
-from mfem.grid import Floats
+from mfem.geometry.grid import Floats
+from mfem.geometry.sampling import cube_to_ball
+from mfem.geometry.sets import Ball, Box
 from mfem.model.problem import Problem
-from mfem.model.sets import Ball, Box
 from mfem.plots.canvas import (
     COLORS,
     INK,
@@ -26,7 +27,6 @@ from mfem.plots.canvas import (
     value_name,
 )
 from mfem.plots.maps import Plane, color_bar, color_scale, infinite_patch, shade_infinite
-from mfem.sampling import cube_to_ball
 from mfem.solution import Solution, Trajectory
 
 # In [-1, 1]^2: the middle, and a spiral, so that a symmetric problem's runs do not overlap.

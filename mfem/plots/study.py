@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mfem.files.text import StrPath
+from mfem._base.text import StrPath
 from mfem.plots.canvas import COLORS, INK, label, legend, new_figure, rule, saved
 
 if TYPE_CHECKING:

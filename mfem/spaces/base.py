@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mfem.errors import InputError
-from mfem.grid import Floats, Grid, Points, as_array
-from mfem.model.sets import Ball, Box, as_points
+from mfem._base.errors import InputError
+from mfem.geometry.grid import Floats, Grid, Points, as_array
+from mfem.geometry.sets import Ball, Box, as_points
 from mfem.spaces.kernels import kernel
 from mfem.spaces.voronoi import voronoi_radius
 from operators import KroneckerOperator, LinearOperator

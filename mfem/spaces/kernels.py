@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mfem.errors import InputError
-from mfem.grid import Floats, Points, as_array
+from mfem._base.errors import InputError
+from mfem.geometry.grid import Floats, Points, as_array
 from operators import KernelOperator, LinearOperator, PrunedKernel
 from operators.entries.points import PointSet
 from operators.entries.tracing import trace

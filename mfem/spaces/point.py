@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mfem.grid import Floats
+from mfem.geometry.grid import Floats
 from mfem.spaces.base import Space
 
 

@@ -3,7 +3,7 @@
 from numpy.typing import ArrayLike
 
 import operators
-from mfem.grid import Floats, Grid, as_array, per_axis
+from mfem.geometry.grid import Floats, Grid, as_array, per_axis
 from mfem.spaces.base import Space
 
 

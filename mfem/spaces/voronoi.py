@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mfem.errors import InputError
-from mfem.grid import Floats, Grid, Points, as_array
-from mfem.model.sets import Ball, Box
+from mfem._base.errors import InputError
+from mfem.geometry.grid import Floats, Grid, Points, as_array
+from mfem.geometry.sets import Ball, Box
 
 _TOLERANCE = 1e-10
 _MOST_CELLS = 2**12

@@ -6,8 +6,8 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike, NDArray
 
+from mfem.geometry.sets import Box, Floats
 from mfem.model.problem import Problem
-from mfem.model.sets import Box, Floats
 
 _TURN = 2 * np.pi
 

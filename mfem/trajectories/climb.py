@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfem.grid import Floats
+from mfem.geometry.grid import Floats
 from mfem.trajectories.integrate import Batch, Timing, integrate, new_batch
 from mfem.trajectories.moves import (
     ALONG,

@@ -7,12 +7,12 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from mfem.discretization import ControlSearch
-from mfem.errors import InputError
-from mfem.grid import Floats
+from mfem._base.errors import InputError
+from mfem.geometry.grid import Floats
+from mfem.geometry.sampling import cube_to_ball
+from mfem.geometry.sets import Ball, Box, FiniteSet
 from mfem.model.problem import Problem
-from mfem.model.sets import Ball, Box, FiniteSet
-from mfem.sampling import cube_to_ball
+from mfem.spaces.discretization import ControlSearch
 
 MOST_SAMPLES = 10**6
 MOST_SEQUENCES = 512

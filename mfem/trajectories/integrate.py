@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfem.grid import Floats
+from mfem.geometry.grid import Floats
 from mfem.trajectories.plant import EXIT, FREE, LANES, SLACK, Plant, Shape, call_formulas
 from semirings.jit import kernel, subroutine
 

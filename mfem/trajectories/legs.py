@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mfem.grid import Floats
+from mfem.geometry.grid import Floats
 from mfem.trajectories.integrate import Timing, new_batch, trace
 from mfem.trajectories.plant import LANES, Plant, packed
 from semirings.threads import parallel_for

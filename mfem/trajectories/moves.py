@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mfem.grid import Floats
+from mfem.geometry.grid import Floats
 from mfem.trajectories.integrate import Batch
 from mfem.trajectories.plant import LANES, SLACK, Shape
 from semirings.jit import subroutine

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mfem.grid import Floats, Grid, as_array
+from mfem.geometry.grid import Floats, Grid, as_array
 from mfem.spaces import QuadraticSpace
 from mfem.trajectories.integrate import Batch
 from mfem.trajectories.plant import LANES, SLACK, Plant, call_formulas, packed

@@ -11,10 +11,10 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import ArrayLike
 
-from mfem.codegen import assignments
-from mfem.grid import Floats
+from mfem.geometry.grid import Floats
+from mfem.geometry.sets import Ball, Box, FiniteSet
+from mfem.model.codegen import assignments
 from mfem.model.problem import Problem
-from mfem.model.sets import Ball, Box, FiniteSet
 from mfem.trajectories.angles import angles
 from semirings.jit import load_source
 

@@ -6,10 +6,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from mfem.clock import alarm
-from mfem.discretization import ControlSearch
-from mfem.grid import Floats
+from mfem._base.clock import alarm
+from mfem.geometry.grid import Floats
 from mfem.model.problem import Problem
+from mfem.spaces.discretization import ControlSearch
 from mfem.trajectories import controls
 from mfem.trajectories.climb import Found, Plan, climber
 from mfem.trajectories.integrate import Timing

@@ -6,12 +6,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from mfem.codegen import vectorized
-from mfem.discretization import ControlSearch
-from mfem.grid import Floats
+from mfem.geometry.grid import Floats
+from mfem.geometry.sampling import bounding_box, spread
+from mfem.geometry.sets import Box
+from mfem.model.codegen import vectorized
 from mfem.model.problem import Problem
-from mfem.model.sets import Box
-from mfem.sampling import bounding_box, spread
+from mfem.spaces.discretization import ControlSearch
 from mfem.trajectories.controls import control_values, sampled_box
 from mfem.trajectories.legs import constant
 from mfem.trajectories.payoff import terminal_payoff

@@ -101,7 +101,7 @@ def growth(kind, name, dx):
 
 FOUR_STATES = """
 import numpy as np, mfem
-from mfem.grid import Grid
+from mfem.geometry.grid import Grid
 
 xs, us = [f"x{k}" for k in range(4)], [f"u{k}" for k in range(4)]
 running = "-(" + " + ".join(f"{name}^2" for name in xs + us) + ")/2"

@@ -6,10 +6,10 @@ import numpy as np
 import sympy as sp
 
 from mfem import InputError, Problem
-from mfem.codegen import vectorized
-from mfem.files.points import parse_points
-from mfem.files.text import decode
+from mfem._base.text import decode
+from mfem.cli.points import parse_points
 from mfem.model.arithmetic import FUNCTIONS
+from mfem.model.codegen import vectorized
 from mfem.model.discretization_table import discretization_from_table
 from mfem.model.formula import parse_formula
 from mfem.model.printing import formula_text

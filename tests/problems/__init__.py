@@ -10,7 +10,7 @@ import numpy as np
 
 import mfem
 from mfem.analysis.reference import known_value
-from mfem.sampling import spread
+from mfem.geometry.sampling import spread
 
 FOLDER = Path(__file__).parent
 

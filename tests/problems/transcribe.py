@@ -12,7 +12,7 @@ import sympy as sp
 from scipy.optimize import minimize
 
 import mfem
-from mfem.sampling import spread
+from mfem.geometry.sampling import spread
 from tests.problems import FOLDER, load
 
 INTERVALS = 40

@@ -5,11 +5,11 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from mfem import LipschitzSpace, PointSpace, Problem, QuadraticSpace, Space, assembly
+from mfem._base.errors import InputError
 from mfem.assembly.riccati import riccati_value
-from mfem.discretization import Discretization
-from mfem.errors import InputError
-from mfem.grid import Grid, as_array
-from mfem.model.sets import Ball, Box
+from mfem.geometry.grid import Grid, as_array
+from mfem.geometry.sets import Ball, Box
+from mfem.spaces.discretization import Discretization
 
 DT = 0.1
 

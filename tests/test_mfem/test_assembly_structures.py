@@ -8,12 +8,12 @@ import pytest
 
 import mfem
 from mfem import LipschitzSpace, Problem, QuadraticSpace, Space, assembly
+from mfem._base.errors import InputError
 from mfem.assembly import products
-from mfem.discretization import Discretization
-from mfem.errors import InputError
-from mfem.grid import Grid
+from mfem.geometry.grid import Grid
 from mfem.solving import choose
 from mfem.spaces import kernels
+from mfem.spaces.discretization import Discretization
 
 SQUARE = {"box": [[-1, 1], [-1, 1]]}
 

@@ -3,7 +3,7 @@ import os
 import pytest
 
 from mfem import InputError
-from mfem.files.atomic import atomic_output, check_writable
+from mfem._base.atomic import atomic_output, check_writable
 
 
 def test_an_interruption_leaves_the_earlier_file_whole(tmp_path):

@@ -7,8 +7,8 @@ import pytest
 import sympy as sp
 
 from mfem import InputError
-from mfem.codegen import assignments, vectorized
 from mfem.model.arithmetic import FUNCTIONS, remainder
+from mfem.model.codegen import assignments, vectorized
 from mfem.model.formula import parse_formula
 
 x, y = sp.Symbol("import os", real=True), sp.Symbol("lambda", real=True)

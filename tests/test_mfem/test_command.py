@@ -16,9 +16,9 @@ from click.testing import CliRunner
 import mfem
 from mfem import solving
 from mfem.cli import main, options
-from mfem.discretization import STIFFNESSES
 from mfem.examples import NAMES
-from mfem.solvers import SOLVERS
+from mfem.schemes import SOLVERS
+from mfem.spaces.discretization import STIFFNESSES
 
 LQ = mfem.load_problem("lq-1d")
 

@@ -11,7 +11,7 @@ import mfem
 from mfem import Box, Grid, LipschitzSpace, QuadraticSpace
 from mfem.analysis import measure_error
 from mfem.cli import main
-from mfem.solvers import SOLVERS
+from mfem.schemes import SOLVERS
 from tests.problems import largest_gap, load, reference
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mfem
-from mfem.grid import as_array
+from mfem.geometry.grid import as_array
 from mfem.model.discretization_table import discretization_from_table, discretization_to_table
 from mfem.model.toml_text import toml_text
 

@@ -8,8 +8,9 @@ import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mfem import InputError, limits
-from mfem.codegen import vectorized
+from mfem import InputError
+from mfem._base import limits
+from mfem.model.codegen import vectorized
 from mfem.model.deadline import within
 from mfem.model.formula import parse_formula
 from mfem.model.printing import formula_text, latex_text

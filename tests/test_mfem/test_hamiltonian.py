@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 import sympy as sp
 
-from mfem import Ball, Box, FiniteSet, InputError, Problem, limits, load_problem
-from mfem.codegen import vectorized
+from mfem import Ball, Box, FiniteSet, InputError, Problem, load_problem
+from mfem._base import limits
 from mfem.model import closed_form
+from mfem.model.codegen import vectorized
 
 INF = np.inf
 LINE, SQUARE, DISC = Box([-1, 2]), Box([[-1, 2], [-0.5, 0.5]]), Ball([0.2, -0.1], 0.8)

@@ -11,7 +11,7 @@ from hypothesis.extra.numpy import arrays
 import mfem
 from mfem import Box, Discretization, Grid, InputError, LipschitzSpace, QuadraticSpace, assembly
 from mfem.analysis import dual_projection, error_budget, game, measure_error, primal_projection
-from mfem.solvers import SOLVERS
+from mfem.schemes import SOLVERS
 from mfem.solving import choose
 
 # It meets the theorem's hypotheses, and is linear-quadratic, so its semigroup is known.

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mfem import InputError
-from mfem.files.points import parse_points, read_points, write_table
+from mfem.cli.points import parse_points, read_points, write_table
 from tests.fuzz.targets import POINT_WORDS, try_points
 
 POINTS = [[0.5, -1.25], [2, 0.001]]

@@ -7,7 +7,8 @@ import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mfem import Ball, Box, FiniteSet, InputError, Problem, limits, load_problem
+from mfem import Ball, Box, FiniteSet, InputError, Problem, load_problem
+from mfem._base import limits
 from mfem.examples import NAMES, example_text
 from tests.fuzz.targets import PROBLEM_WORDS, try_problem
 

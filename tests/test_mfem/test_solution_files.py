@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 import mfem
-from mfem import InputError, limits, marching
-from mfem.files import checkpoint
-from mfem.files.checkpoint import Checkpoint
+from mfem import InputError
+from mfem._base import limits
+from mfem.solution import checkpoint, marching
+from mfem.solution.checkpoint import Checkpoint
 from mfem.solving import choose
 
 PROBLEM = mfem.load_problem("lq-1d")

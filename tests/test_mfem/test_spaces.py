@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from mfem import LipschitzSpace, PointSpace, QuadraticSpace, Space
-from mfem.errors import InputError
-from mfem.grid import Grid, as_array
-from mfem.model.sets import Ball, Box
+from mfem._base.errors import InputError
+from mfem.geometry.grid import Grid, as_array
+from mfem.geometry.sets import Ball, Box
 from mfem.spaces import kernels
 
 rng = np.random.default_rng(0)

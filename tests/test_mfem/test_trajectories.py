@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import mfem
-from mfem.clock import OutOfTimeError, until
+from mfem._base.clock import OutOfTimeError, until
 from mfem.trajectories import controls, trigonometry
 from mfem.trajectories.angles import angles, wrapped
 from mfem.trajectories.legs import constant, follow

@@ -5,9 +5,9 @@ import pytest
 
 import mfem
 from mfem.assembly.trajectory import propagated
-from mfem.assembly.trajectory.factored import factored_stiffness
-from mfem.assembly.trajectory.graded import GradedElements
-from mfem.assembly.trajectory.searched import SearchedTrajectories
+from mfem.schemes.look_ahead.factored import factored_stiffness
+from mfem.schemes.look_ahead.graded import GradedElements
+from mfem.schemes.look_ahead.searched import SearchedTrajectories
 from operators import argmax_product
 from operators.laws import check_laws
 from semirings import complete_max_plus as S

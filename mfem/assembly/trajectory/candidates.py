@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from mfem.discretization import ControlSearch
-from mfem.grid import Floats
+from mfem.geometry.grid import Floats
+from mfem.geometry.sampling import bounding_box
+from mfem.geometry.sets import Ball, Box, FiniteSet
 from mfem.model.problem import Problem
-from mfem.model.sets import Ball, Box, FiniteSet
-from mfem.sampling import bounding_box
+from mfem.spaces.discretization import ControlSearch
 from mfem.trajectories.controls import control_values
 from mfem.trajectories.legs import Legs
 from mfem.trajectories.plant import SLACK

@@ -8,10 +8,10 @@ import numpy as np
 
 from mfem.assembly.trajectory.candidates import can_tilt, sampled_controls, tilted
 from mfem.assembly.trajectory.separable import axis_problems
-from mfem.discretization import ControlSearch, Discretization
-from mfem.grid import Floats, Grid, Points, as_array
+from mfem.geometry.grid import Floats, Grid, Points, as_array
 from mfem.model.problem import Problem
 from mfem.spaces import QuadraticSpace, Space
+from mfem.spaces.discretization import ControlSearch, Discretization
 from mfem.spaces.kernels import Indices
 from mfem.trajectories.legs import constant, follow
 from mfem.trajectories.plant import EXIT, SLACK, compile_plant, depths

@@ -6,8 +6,8 @@ import numpy as np
 import sympy as sp
 
 from mfem.assembly.separability import shares
+from mfem.geometry.sets import Box
 from mfem.model.problem import Problem
-from mfem.model.sets import Box
 
 
 @lru_cache(maxsize=16)

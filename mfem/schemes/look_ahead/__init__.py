@@ -1,0 +1,1 @@
+"""The look-ahead scheme: point tests, and long steps along optimized trajectories."""

@@ -1,0 +1,176 @@
+"""A solved problem: its value function, its controls and its trajectories."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mfem._base.errors import InputError
+from mfem._base.text import StrPath
+from mfem.geometry.grid import Floats
+from mfem.geometry.sets import as_points
+from mfem.model.problem import Problem
+from mfem.spaces.discretization import Discretization, as_number
+
+if TYPE_CHECKING:
+    from mfem.schemes.look_ahead.feedback import Feedback
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """A simulated run. `controls[k]` is held from `times[k]` to `times[k + 1]`; the last repeats.
+
+    `times` count up from 0, and end early if the run exits. `reward` is what it collects, or pays
+    if the problem has costs.
+    """
+
+    times: Floats
+    states: Floats
+    controls: Floats
+    reward: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """What `solve` returns. Call it on points of shape (k, n) for their values.
+
+    Everywhere `t` is the time to go, by default the horizon, and results have the problem's sign.
+
+    Attributes:
+        coefficients: A row for each time step, for the problem written with rewards.
+        margins: Like `coefficients`, but over the tests: negative where no trajectory is feasible.
+            None if every state is feasible.
+        tol: The tolerance that was aimed at, if any.
+        error_estimate: Of the largest error in the region. None for the paper's schemes without
+            `tol`, which `mfem study` measures.
+        warnings: Reasons to distrust the result, each with its cure.
+        statistics: Sizes, the structure of each operator, and the seconds of each phase.
+    """
+
+    problem: Problem
+    discretization: Discretization
+    method: str
+    coefficients: Floats
+    margins: Floats | None = None
+    tol: float | None = None
+    error_estimate: float | None = None
+    warnings: list[str] = field(default_factory=list)
+    statistics: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def converged(self) -> bool:
+        """False if a tolerance was aimed at and missed."""
+        estimate = math.inf if self.error_estimate is None else self.error_estimate
+        return self.tol is None or estimate <= self.tol
+
+    @property
+    def times(self) -> Floats:
+        """The time steps, from 0 to the horizon."""
+        horizon = self.problem.horizon
+        return np.linspace(0, horizon, self.discretization.steps(horizon) + 1)
+
+    def __call__(self, points: ArrayLike, t: float | None = None) -> Floats:
+        """The values: -inf where no trajectory is feasible, or +inf for a cost."""
+        x, shape = self._checked(points)
+        time = self._time(t)
+        if time == 0 or not len(x):
+            values = self.problem.maximizing.terminal_values(x)
+        elif self.discretization.looks_ahead(self.method):
+            values = self._feedback.values(x, time)
+        else:
+            values = self.discretization.elements.at(x) @ self.coefficients[self._step(time)]
+        return (self.problem.sign * values + 0.0).reshape(shape)
+
+    def control(self, points: ArrayLike, t: float | None = None) -> Floats:
+        """The best control to apply now, of shape (k, m). Where several are best, one of them."""
+        x, shape = self._checked(points)
+        return self._feedback.controls(x, self._time(t)).reshape(*shape, len(self.problem.controls))
+
+    def trajectory(self, x0: ArrayLike, t: float | None = None) -> Trajectory:
+        """Steer from one state, with `t` to go, by this solution's feedback."""
+        x, _ = self._checked(x0)
+        if len(x) != 1:
+            raise InputError(f"x0 must be one state, not {len(x)}")
+        times, states, controls, reward = self._feedback.run(x[0], self._time(t))
+        return Trajectory(times, states, controls, self.problem.sign * reward)
+
+    def save(self, path: StrPath) -> None:
+        """Write a `.npz` file that `load_solution` reads."""
+        from mfem.solution.solution_file import write_solution
+
+        write_solution(self, path)
+
+    def _annotated(self, **changes: Any) -> "Solution":
+        """The same function with another estimate or warnings. Its tables are kept."""
+        other = replace(self, **changes)
+        vars(other)["_feedback"] = self._feedback
+        return other
+
+    @cached_property
+    def _feedback(self) -> "Feedback":
+        from mfem.schemes.look_ahead.feedback import Feedback
+
+        problem = self.problem.maximizing
+        return Feedback(problem, self.discretization, self.method, self.coefficients, self.margins)
+
+    def _checked(self, points: ArrayLike) -> tuple[Floats, tuple[int, ...]]:
+        """The points as rows, with periodic states wrapped into the region, and their shape."""
+        names = [state.name for state in self.problem.states]
+        frame: Any = points
+        if set(names) <= set(getattr(frame, "columns", ())):
+            points = frame[names]  # a data frame's columns go by their names
+        given = as_points(points, len(names))
+        x = given.reshape(-1, len(names))
+        if not np.isfinite(x).all():
+            raise InputError("the points must be finite numbers")
+        nearest, outside = into_region(self.problem, x)
+        if outside.any():
+            raise InputError(
+                f"the point {x[outside][0].tolist()} is outside the solved region, "
+                f"{self.problem.region}; solve again with a region that holds it"
+            )
+        return nearest, given.shape[:-1]
+
+    def _time(self, t: float | None) -> float:
+        horizon = self.problem.horizon
+        if t is None:
+            return horizon
+        time = as_number(t)
+        if not -1e-9 <= time / horizon <= 1 + 1e-6:  # a horizon that was written with seven digits
+            raise InputError(f"t must be a number from 0 to the horizon {horizon:g}, not {t!r}")
+        return 0.0 if time < 1e-12 * horizon else min(time, horizon)
+
+    def _step(self, time: float) -> int:
+        dt = self.discretization.dt
+        step = round(time / dt)
+        if abs(time / dt - step) > 1e-6:
+            raise InputError(
+                f"t = {time:g} lies between two time steps; take a multiple of dt = {dt:g}, "
+                f"such as {step * dt:g}"
+            )
+        return step
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the feedback, which holds addresses of compiled code."""
+        return {key: value for key, value in vars(self).items() if key != "_feedback"}
+
+    def __repr__(self) -> str:
+        estimate = "" if self.error_estimate is None else f", error about {self.error_estimate:.2g}"
+        return (
+            f"<Solution of {self.problem.name!r} by {self.method}: "
+            f"{len(self.discretization.elements)} elements, {len(self.times) - 1} steps{estimate}>"
+        )
+
+
+def into_region(problem: Problem, points: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    """The region's nearest points, after wrapping periodic states, and which were outside it."""
+    x, box = points.copy(), problem.region.bounding_box
+    slack = 1e-6 * (box.high - box.low)  # points that were written with six digits
+    for axis, (low, high) in problem.periodic.items():
+        first = box.low[axis] - slack[axis]
+        x[:, axis] -= (high - low) * np.floor((x[:, axis] - first) / (high - low))
+    nearest = problem.region.project(x)
+    return nearest, np.asarray((np.abs(nearest - x) > slack).any(axis=1))
