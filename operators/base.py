@@ -23,14 +23,17 @@ class LinearOperator(ResiduatedMap):
     """A linear map from Kⁿ to Kᵐ, of shape (m, n), over a semiring K.
 
     `A @ x` and `A.residual(y)` take a vector, or a matrix whose columns are vectors, and return an
-    array. Given an operator they return an operator, as do `A + B`, `A ** k`, `A.T`, and `A * c`
-    and `c * A` for a scalar c. `A == B` compares their matrices.
+    array. Given an operator they return an operator, as do `A + B`, `A ** k`, `A.T`, the meet
+    `A & B`, the right residual `B / A`, and `A * c`, `c * A` and `A / c` for a scalar c. `A == B`
+    compares their matrices. Indices follow numpy's rules: `A[i, j]` is an element, `A[i]` and
+    `A[:, j]` are vectors, and a submatrix such as `A[1:, :3]` is an operator.
 
     A structure defines `_apply` and `_residual`. They get validated arrays, must not change them,
     and return new ones. It may also define `describe`.
     """
 
     __array_ufunc__ = None  # or `array @ operator` would be numpy's product
+    __iter__ = None  # or Python would iterate by `__getitem__`, and take it for a list of rows
 
     def __init__(self, semiring: Semiring, shape: tuple[int, int]) -> None:
         require_semiring(semiring)
@@ -63,11 +66,14 @@ class LinearOperator(ResiduatedMap):
     def _argmax(self, x: Array) -> tuple[Array, Array]:
         """A x, and a column that attains each entry; -1 where the entry is zero."""
         extremum, columns = Extremum(self.semiring._ordered(), residual=False), as_columns(x)
-        blocks = (
-            (start, *extremum.of_product(block, columns[start : start + block.shape[1]]))
-            for start, block in self._column_blocks()
-        )
-        values, indices = extremum.of_blocks((self.shape[0], columns.shape[1]), blocks)
+        if max(self.shape) * self.shape[1] <= _ENTRIES_AT_ONCE and self.shape[1]:
+            values, indices = extremum.of_product(self._columns(0, self.shape[1]), columns)
+        else:
+            blocks = (
+                (start, *extremum.of_product(block, columns[start : start + block.shape[1]]))
+                for start, block in self._column_blocks()
+            )
+            values, indices = extremum.of_blocks((self.shape[0], columns.shape[1]), blocks)
         return like(x, values), like(x, extremum.attained(indices))
 
     def _argmin(self, y: Array) -> tuple[Array, Array]:
@@ -114,6 +120,38 @@ class LinearOperator(ResiduatedMap):
         return rules.add(self, other)
 
     __radd__ = __add__
+
+    def __and__(self, other: LinearOperator | Element) -> LinearOperator:
+        from operators.lattice import meet
+
+        other = as_operator(other, "a meet with an operator")
+        self._require_fit(other, self.shape == other.shape, "take the meet of")
+        return meet(self, other)
+
+    __rand__ = __and__
+
+    def __truediv__(self, divisor: Any) -> LinearOperator:
+        """B / A: the greatest X with X A ≤ B, for an operator or a scalar A."""
+        from operators.composite import Scaling
+        from operators.lattice import right_residual
+
+        if not isinstance(divisor, LinearOperator) and self.semiring.asarray(divisor).ndim == 0:
+            divisor = Scaling(self.semiring, self.shape[1], divisor)
+        divisor = as_operator(divisor, "a right residual of an operator")
+        self._require_fit(divisor, self.shape[1] == divisor.shape[1], "residuate")
+        return right_residual(self, divisor)
+
+    def __rtruediv__(self, rows: Any) -> Any:
+        """y / A: the greatest row vector x with x A ≤ y, or the like for each row of a matrix."""
+        from operators.lattice import rows_residual
+
+        columns = self._vectors(self.semiring.asarray(rows).T, axis=1)
+        return self._result(like(columns, rows_residual(as_columns(columns).T, self).T).T, rows)
+
+    def __getitem__(self, key: Any) -> Any:
+        from operators.indexing import subscript
+
+        return subscript(self, key)
 
     def __mul__(self, scalar: Any) -> LinearOperator:
         from operators.composite import Scaling
