@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from mfem._base.errors import InputError
 from mfem._base.messages import quoted
+from mfem._base.progress import noting_compilation
 from mfem._base.text import StrPath
 from mfem.geometry.grid import per_axis
 from mfem.model.discretization_table import discretization_from_table
@@ -25,6 +26,7 @@ TIME_LIMIT = 120.0
 MEMORY_LIMIT = 4.0
 
 
+@noting_compilation()
 def solve(
     problem: Problem | StrPath,
     *,

@@ -7,7 +7,8 @@ this costs no compile time, survives `fork`, and may be entered from several thr
 import os
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, Future
+from contextlib import suppress
 from functools import cache
 
 # Enough to even out uneven work, and to keep the wait after Ctrl-C short.
@@ -50,18 +51,34 @@ def parallel_for(kernel: Callable[..., object], count: int, *args: object, grain
         finally:
             starts.clear()
 
-    helpers = [_pool().submit(work) for _ in range(min(threads, len(starts)) - 1)]
+    helpers: list[Future[None]] = [Future() for _ in range(min(threads, len(starts)) - 1)]
     try:
+        # No thread can be had once the main one has ended, or beyond the system's limit.
+        with suppress(RuntimeError):
+            for helper in helpers:
+                _pool().submit(_run, work, helper)
         work()
     finally:
+        starts.clear()
         # Waiting only for helpers that have begun is what makes nested calls safe.
         for helper in helpers:
             if not helper.cancel():
                 helper.result()
 
 
+def _run(work: Callable[[], None], outcome: Future[None]) -> None:
+    """The pool's own future will not do, since a `submit` that fails may still run its work."""
+    if outcome.set_running_or_notify_cancel():
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+
 @cache
-def _pool() -> ThreadPoolExecutor:
+def _pool() -> Executor:
+    from concurrent.futures import ThreadPoolExecutor
+
     import numba
 
     return ThreadPoolExecutor(max(numba.config.NUMBA_NUM_THREADS - 1, 1), "semirings")

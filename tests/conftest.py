@@ -1,5 +1,10 @@
 from hypothesis import HealthCheck, settings
 
+from mfem._base import progress
+
+# Said once in a process: here, so that no test's output depends on the state of the cache.
+progress._note_compilation()
+
 settings.register_profile(
     "seeded",
     derandomize=True,

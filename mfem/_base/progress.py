@@ -1,13 +1,45 @@
-"""Progress bars on standard error, for work that turns out to be long."""
+"""Progress on standard error, for work that turns out to be long."""
 
-from collections.abc import Iterable
+import logging
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
 from typing import TypeVar
 
-from tqdm import tqdm
+from semirings.jit import on_compilation
 
 Item = TypeVar("Item")
 
 
 def progress(items: Iterable[Item], label: str) -> Iterable[Item]:
     """The items, with a bar once they have taken a second, if standard error is a terminal."""
-    return tqdm(items, desc=label, delay=1, leave=False, disable=None)
+    if not _on_terminal():
+        return items
+    from tqdm import tqdm
+
+    return tqdm(items, desc=label, delay=1, leave=False)
+
+
+@contextmanager
+def noting_compilation() -> Iterator[None]:
+    """If the work inside has to compile, say so, once in the life of the process."""
+    with on_compilation(_note_compilation):
+        yield
+
+
+@cache
+def _note_compilation() -> None:
+    note = "compiling, which can take a minute; later runs load the code from disk"
+    logger = logging.getLogger("mfem")
+    if logger.isEnabledFor(logging.INFO):
+        logger.info(note)
+    elif _on_terminal():
+        print(f"mfem: {note}", file=sys.stderr)
+
+
+def _on_terminal() -> bool:
+    try:
+        return sys.stderr.isatty()
+    except (AttributeError, ValueError):  # there is none, or it is closed, or it only has `write`
+        return False

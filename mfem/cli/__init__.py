@@ -2,7 +2,6 @@
 
 import errno
 import io
-import logging
 import os
 import sys
 from typing import Any
@@ -10,11 +9,12 @@ from typing import Any
 import click
 
 from mfem._base.errors import InputError
+from mfem._base.progress import noting_compilation
 from mfem.cli.compare import compare
 from mfem.cli.evaluate import evaluate
 from mfem.cli.examples import examples
 from mfem.cli.hamiltonian import hamiltonian
-from mfem.cli.output import Status, WarningPrinter, fail
+from mfem.cli.output import Status, fail, printing_log
 from mfem.cli.solve import solve
 from mfem.cli.study import study
 
@@ -51,9 +51,8 @@ def main(ctx: click.Context) -> None:
     progress and warnings to standard error. The exit status is 0 when done, 2 for bad input, and
     3 when the tolerance was not reached.
     """
-    logger, printer = logging.getLogger("mfem"), WarningPrinter()
-    logger.addHandler(printer)
-    ctx.call_on_close(lambda: logger.removeHandler(printer))
+    ctx.with_resource(printing_log())
+    ctx.with_resource(noting_compilation())
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")  # a locale's code page may lack the user's names
 

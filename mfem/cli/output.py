@@ -4,7 +4,8 @@ import json
 import logging
 import math
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from enum import IntEnum
 from typing import Any, NoReturn
 
@@ -32,11 +33,24 @@ def warn(messages: Iterable[str]) -> None:
         click.echo(f"warning: {message}", err=True)
 
 
-class WarningPrinter(logging.Handler):
-    """Prints what the library logs, in the form of the command's own warnings."""
-
+class _Printer(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        warn([record.getMessage()])
+        kind = "warning" if record.levelno >= logging.WARNING else "note"
+        click.echo(f"{kind}: {record.getMessage()}", err=True)
+
+
+@contextmanager
+def printing_log() -> Iterator[None]:
+    """Print what the library logs on standard error, as the command's own notes and warnings."""
+    logger, printer = logging.getLogger("mfem"), _Printer()
+    level = logger.level
+    logger.addHandler(printer)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(printer)
+        logger.setLevel(level)
 
 
 def print_json(report: Any) -> None:

@@ -136,11 +136,12 @@ import math
 import numba
 
 from mfem.trajectories.trigonometry import cos, sin
+from semirings.jit import callback
 
 array = numba.types.CPointer(numba.float64)
 
 
-@numba.cfunc(numba.void(numba.intp, array, array, array), cache=True, error_model="numpy")
+@callback(numba.void(numba.intp, array, array, array))
 def formulas(count, x, u, out):
     for lane in range(count):
         {body}

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from operators.entries.bounds import upper_bound
 from operators.entries.tracing import Program, trace
+from semirings.jit import kernel
 
 if TYPE_CHECKING:
     from operators.entries.generation import PacketFunction
@@ -85,9 +86,11 @@ def as_entry(function: Function, sizes: tuple[int, int]) -> Entry:
     import numba
 
     point = numba.float64[::1]
-    compiler = numba.njit(numba.float64(point, point), error_model="numpy", boundscheck=True)
     try:
-        return OpaqueEntry(compiler(inspect.unwrap(function)), sizes, False, 1)
+        compiled = kernel(inspect.unwrap(function), cache=False, boundscheck=True)
+        compiled.compile(numba.float64(point, point))
+        compiled.disable_compile()
+        return OpaqueEntry(compiled, sizes, False, 1)
     except (TypeError, numba.core.errors.NumbaError) as error:
         raise TypeError(
             "entry(row, column) must take two arrays of coordinates and return one number, "

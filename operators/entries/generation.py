@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 
 from operators.entries.primitives import PACKET_FUNCTION, select
 from operators.entries.tracing import CONDITIONS, TEMPLATES, Program
-from semirings.jit import load_source
+from semirings.jit import callback, load_source
 
 LANES = 64
 COORDINATES = 3
@@ -37,13 +37,13 @@ _MODULE = """\
 import math
 from math import inf, nan
 
-import numba
 import numpy as np
 
 from operators.entries.primitives import PACKET_FUNCTION, maximum, minimum, rank, select
+from semirings.jit import callback
 
 
-@numba.cfunc(PACKET_FUNCTION, cache=True, error_model="numpy")
+@callback(PACKET_FUNCTION)
 def function(packet, count, table, first, last, weights, numbers):
     {once}
     if first == {prepare}:
@@ -157,7 +157,7 @@ def compile_opaque_scan(
 ) -> PacketFunction:
     """The scan of sign * compiled(row, column), for a numba function of two arrays."""
 
-    @numba.cfunc(PACKET_FUNCTION, error_model="numpy")
+    @callback(PACKET_FUNCTION, cache=False)
     def scan(
         packet: Any, count: int, table: Any, first: int, last: int, weights: Any, numbers: Any
     ) -> int:

@@ -134,7 +134,7 @@ def test_python_takes_over_when_compiled_code_would_differ(compiled_results, mon
     a[3, 4], a[4, 5] = -INF, INF
     with pytest.raises(sr.ElementError, match="NaN on -inf and inf"):
         S.matmul(a, a)
-    assert compiled_results == [False, True, False, False]
+    assert compiled_results == [False, True, True, False]
 
 
 def test_lambdas_survive_pickle_into_another_process():

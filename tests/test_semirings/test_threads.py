@@ -1,6 +1,8 @@
 import multiprocessing
 import os
 import signal
+import subprocess
+import sys
 import threading
 import time
 
@@ -86,3 +88,21 @@ def test_a_forked_child_gets_threads_of_its_own():
     child.start()
     child.join(90)
     assert child.exitcode == 0
+
+
+@pytest.mark.parametrize("before", ["", "work()"])
+def test_a_thread_may_outlive_the_main_one(before):
+    code = f"""
+import threading
+
+def work():
+    from semirings.threads import parallel_for
+    sizes = []
+    parallel_for(lambda start, stop: sizes.append(stop - start), 100)
+    return sum(sizes)
+
+{before}
+threading.Thread(target=lambda: print(threading.main_thread().join() or work())).start()
+"""
+    environment = os.environ | {"NUMBA_NUM_THREADS": "2"}
+    assert subprocess.check_output([sys.executable, "-c", code], env=environment).strip() == b"100"
