@@ -53,7 +53,6 @@ _CALLS = {
     sp.floor: _Operation("{0} // 1.0", np.floor),
     sp.ceiling: _Operation("-(-{0} // 1.0)", np.ceil),
     sp.atan2: _Operation("math.atan2({0}, {1})", np.arctan2),
-    sp.cot: _Operation("1.0 / math.tan({0})", lambda a: 1 / np.tan(a)),
     sp.erf: _from_math("erf", _erf),
     sp.Lt: _Operation("{0} < {1}", np.less),
     sp.Le: _Operation("{0} <= {1}", np.less_equal),
@@ -75,7 +74,7 @@ _CALLS = {
 _LONGEST_PRODUCT = 16  # integer powers up to this one are multiplied out
 
 
-class _Program:
+class Program:
     """Expressions as straight-line steps over numbered slots, each subexpression computed once.
 
     The first slots hold the symbols. Every other one holds a constant or the result of a step.
@@ -131,6 +130,10 @@ class _Program:
             return self._slot(sp.atan2(0, node.args[0], evaluate=False))
         if kind in (sp.re, sp.conjugate):
             return self._slot(node.args[0])
+        if kind is sp.cot:
+            return self._step(
+                _DIVIDE, self._slot(sp.S.One), self._slot(sp.tan(*node.args, evaluate=False))
+            )
         if kind is sp.Heaviside:
             return self._step(_STEP, *map(self._slot, node.args))
         if kind is sp.Piecewise:
@@ -191,7 +194,7 @@ def assignments(
     `_v<n>` and `_c<n>`, and compute both sides of a condition, so they are meant for numba's
     numpy error model. Outputs are written last, and may overwrite the inputs.
     """
-    program = _Program(expressions, names)
+    program = Program(expressions, names)
     text = dict(enumerate(names.values()))
     text.update({slot: _literal(value) for slot, value in program.constants.items()})
     lines = []
@@ -213,7 +216,7 @@ def componentwise(
 
     It only calls numpy's ufuncs and `where`, so the values may be anything that overrides those.
     """
-    program = _Program(expressions, symbols)
+    program = Program(expressions, symbols)
     last_use = {slot: step for step, (_, slots) in program.steps.items() for slot in slots}
     last_use.update(dict.fromkeys(program.results, -1))
 
