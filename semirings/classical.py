@@ -16,6 +16,33 @@ if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
 
 _ROUNDED_ONE = 1 + 64 * np.finfo(float).eps
+_FEW_TERMS = 1 << 15  # a product this small is not worth compiling a kernel for
+
+
+class _Compiled(FloatSemiring):
+    """A semiring whose large products are compiled: see `semirings.dense.classical`."""
+
+    def array_matmul(self, a: Array, b: Array) -> Array:
+        if _is_small(a, b):
+            return super().array_matmul(a, b)
+        from semirings.dense.classical import product
+
+        return product(self.name, a, b)
+
+
+class _CompiledComplete(CompleteSemiring, _Compiled):
+    """One whose large residuals are compiled too."""
+
+    def array_matresidual(self, a: Array, b: Array) -> Array:
+        if _is_small(a, b):
+            return super().array_matresidual(a, b)
+        from semirings.dense.classical import residual
+
+        return residual(self.name, a, b)
+
+
+def _is_small(a: Array, b: Array) -> bool:
+    return a.shape[-2] * a.shape[-1] * b.shape[-1] <= _FEW_TERMS or 0 in (a.size, b.size)
 
 
 class _UnderMax(CompleteSemiring):
@@ -89,14 +116,14 @@ class Boolean(_MaxMin):
         return ~self.array_matmul(a.swapaxes(-1, -2), ~b)
 
 
-class Bottleneck(_MaxMin, FloatSemiring):
+class Bottleneck(_MaxMin, _CompiledComplete):
     """The extended reals under max and min."""
 
     name = "max_min"
     zero, one, top = -math.inf, math.inf, math.inf
 
 
-class MaxTimes(_UnderMax, FloatSemiring):
+class MaxTimes(_UnderMax, _CompiledComplete):
     """[0, +inf] under max and ×, where 0 × inf = 0."""
 
     name = "max_times"
@@ -134,7 +161,7 @@ class MaxTimes(_UnderMax, FloatSemiring):
         return np.asarray(np.exp(values))
 
 
-class LogSumExp(FloatSemiring):
+class LogSumExp(_Compiled):
     """The reals and -inf, under log(exp(a) + exp(b)) and +."""
 
     name = "log_sum_exp"

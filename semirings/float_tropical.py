@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -60,14 +61,14 @@ class FloatTropical(Tropical, FloatSemiring):  # type: ignore[misc]
             return super().array_matmul(a, b)
         from semirings import dense
 
-        return self._each_matrix(dense.product, a, b)
+        return dense.each_stack(partial(dense.product, maximize=self.maximize), a, b)
 
     def array_matresidual(self, a: Array, b: Array) -> Array:
         if _is_small(a, b):
             return super().array_matresidual(a, b).astype(np.result_type(a, b), copy=False)
         from semirings import dense
 
-        return self._each_matrix(dense.residual, a, b)
+        return dense.each_stack(partial(dense.residual, maximize=self.maximize), a, b)
 
     def array_plus(self, matrix: Array) -> Array:
         if _is_small(matrix, matrix):
@@ -75,14 +76,6 @@ class FloatTropical(Tropical, FloatSemiring):  # type: ignore[misc]
         from semirings import dense
 
         return dense.closure(matrix, self.maximize)
-
-    def _each_matrix(self, compiled: Any, a: Array, b: Array) -> Array:
-        if a.ndim == b.ndim == 2:
-            return compiled(a, b, self.maximize)
-        batch = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
-        a, b = (np.broadcast_to(stack, batch + stack.shape[-2:]) for stack in (a, b))
-        stacks = [compiled(a[i], b[i], self.maximize) for i in np.ndindex(batch[:-1])]
-        return np.stack(stacks).reshape(batch + stacks[0].shape[1:])
 
     def _screened(self, operation: str, a: Any, b: Any) -> Array | None:
         """A large product whose kernel validates as it goes, since a pass of its own costs as much.

@@ -1,6 +1,6 @@
-"""Compiled max-plus and min-plus kernels on float32 and float64 arrays."""
+"""Compiled products, residuals and closures of float32 and float64 arrays."""
 
 from semirings.dense.paths import closure
-from semirings.dense.products import product, residual, screened
+from semirings.dense.products import each_stack, product, residual, screened
 
-__all__ = ["closure", "product", "residual", "screened"]
+__all__ = ["closure", "each_stack", "product", "residual", "screened"]

@@ -1,7 +1,8 @@
 """The innermost loops, as numba intrinsics on raw pointers.
 
 A line is one row of a tile, a few vectors long. The loops that read the caller's matrices also
-report whether they met NaN or a `forbidden` value, which saves a pass to validate them.
+report whether they met NaN or a `forbidden` value, which saves a pass to validate them. ⊕ and ⊗
+are those of the argument `ops`, an instance of `Operations`.
 """
 
 from typing import Any
@@ -98,38 +99,66 @@ def copy_line(typing: Any, target: Any, source: Any, step: Any, sign: Any, forbi
 
 
 @intrinsic
-def dot_lines(typing: Any, rows: Any, x: Any, lines: Any, sign: Any, forbidden: Any) -> Any:
-    """For each of a tuple of rows, the maximum of `sign * row[k] + x[k]` over whole lines."""
-    real = x.dtype
-    maxima = types.UniTuple(real, len(rows))
+def zero(typing: Any, ops: Any) -> Any:
+    """The ⊕ of no terms."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        rows, x, lines, sign, forbidden = args
+        return context.get_constant(types.float32, ops.instance_class.zero)
+
+    return types.float32(ops), emit
+
+
+@intrinsic
+def add_term(typing: Any, ops: Any, total: Any, a: Any, b: Any) -> Any:
+    """`total ⊕ a ⊗ b` for single numbers, past the last whole line."""
+    real, semiring = b, ops.instance_class
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        simd = Vectors(builder, real, lanes=1)
+        total, a, b = map(simd.broadcast, args[1:])
+        return simd.fold_lanes(
+            semiring.add, semiring.add(simd, semiring.multiply(simd, a, b), total)
+        )
+
+    return real(ops, real, real, real), emit
+
+
+@intrinsic
+def dot_lines(
+    typing: Any, ops: Any, rows: Any, x: Any, lines: Any, sign: Any, forbidden: Any
+) -> Any:
+    """For each of a tuple of rows, the ⊕ of `(sign * row[k]) ⊗ x[k]` over whole lines."""
+    real, semiring = x.dtype, ops.instance_class
+    totals = types.UniTuple(real, len(rows))
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        _, rows, x, lines, sign, forbidden = args
         simd = Vectors(builder, real)
         signs, screen = simd.broadcast(sign), Screen(simd, forbidden)
-        best = [(row, simd.running_maximum()) for row in cgutils.unpack_tuple(builder, rows)]
+        best = [(row, simd.variable(semiring.zero)) for row in cgutils.unpack_tuple(builder, rows)]
         with cgutils.for_range(builder, lines) as loop:
             for vector in range(TILE.vectors):
                 right = simd.load(simd.line(x, loop.index), vector)
                 for row, variable in best:
                     left = screen.watch(simd.load(simd.line(row, loop.index), vector))
-                    simd.update(variable, simd.signed_sum(signs, left, right))
-        found = [simd.greatest_lane(builder.load(variable)) for _, variable in best]
-        result = context.make_tuple(builder, maxima, found), screen.tripped()
+                    term = semiring.multiply(simd, simd.times(signs, left), right)
+                    simd.update(variable, semiring.add, term)
+        found = [simd.fold_lanes(semiring.add, builder.load(variable)) for _, variable in best]
+        result = context.make_tuple(builder, totals, found), screen.tripped()
         return context.make_tuple(builder, signature.return_type, result)
 
-    return types.Tuple((maxima, types.boolean))(rows, x, types.intp, real, real), emit
+    return types.Tuple((totals, types.boolean))(ops, rows, x, types.intp, real, real), emit
 
 
 @intrinsic
 def raise_lines(
-    typing: Any, y: Any, columns: Any, xs: Any, lines: Any, sign: Any, forbidden: Any
+    typing: Any, ops: Any, y: Any, columns: Any, xs: Any, lines: Any, sign: Any, forbidden: Any
 ) -> Any:
-    """Raise `y[i]` to `sign * columns[n][i] + xs[n][0]`, for every n and over whole lines."""
-    real = y.dtype
+    """Add `(sign * columns[n][i]) ⊗ xs[n][0]` to `y[i]`, for every n and over whole lines."""
+    real, semiring = y.dtype, ops.instance_class
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        y, columns, xs, lines, sign, forbidden = args
+        _, y, columns, xs, lines, sign, forbidden = args
         simd = Vectors(builder, real)
         signs, screen = simd.broadcast(sign), Screen(simd, forbidden)
         columns = cgutils.unpack_tuple(builder, columns)
@@ -140,28 +169,38 @@ def raise_lines(
                 best = simd.load(target, vector)
                 for column, x in zip(columns, xs, strict=True):
                     left = screen.watch(simd.load(simd.line(column, loop.index), vector))
-                    best = simd.maximum(simd.signed_sum(signs, left, x), best)
+                    term = semiring.multiply(simd, simd.times(signs, left), x)
+                    best = semiring.add(simd, term, best)
                 simd.store(best, target, vector)
         return screen.tripped()
 
-    return types.boolean(y, columns, xs, types.intp, real, real), emit
+    return types.boolean(ops, y, columns, xs, types.intp, real, real), emit
 
 
 @intrinsic
 def multiply_tile(
-    typing: Any, a: Any, a_step: Any, b: Any, depth: Any, c: Any, c_step: Any, sign: Any, merge: Any
+    typing: Any,
+    ops: Any,
+    a: Any,
+    a_step: Any,
+    b: Any,
+    depth: Any,
+    c: Any,
+    c_step: Any,
+    sign: Any,
+    merge: Any,
 ) -> Any:
-    """`sign * c[i, j]` becomes the maximum of `a[i, k] + b[k, j]`, and of itself if `merge`.
+    """`sign * c[i, j]` becomes the ⊕ of `a[i, k] ⊗ b[k, j]`, and of itself if `merge`.
 
     The rows of `a` and `c` are `a_step` and `c_step` apart; `b` is `depth` consecutive lines.
     """
-    real = a.dtype
+    real, semiring = a.dtype, ops.instance_class
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        a, a_step, b, depth, c, c_step, sign, merge = args
+        _, a, a_step, b, depth, c, c_step, sign, merge = args
         simd = Vectors(builder, real)
         cells = [(row, vector) for row in range(TILE.rows) for vector in range(TILE.vectors)]
-        best = {cell: simd.running_maximum() for cell in cells}
+        best = {cell: simd.variable(semiring.zero) for cell in cells}
         a_rows = [simd.advance(a, a_step, row) for row in range(TILE.rows)]
         c_rows = [simd.advance(c, c_step, row) for row in range(TILE.rows)]
         for row, vector in cells:
@@ -173,14 +212,19 @@ def multiply_tile(
             for row in range(TILE.rows):
                 left = simd.broadcast(builder.load(simd.advance(a_rows[row], loop.index)))
                 for vector, right in enumerate(rights):
-                    simd.update(best[row, vector], builder.fadd(left, right))
+                    simd.update(
+                        best[row, vector], semiring.add, semiring.multiply(simd, left, right)
+                    )
 
         signs = simd.broadcast(sign)
         with builder.if_then(merge):
             for row, vector in cells:
-                simd.update(best[row, vector], builder.fmul(signs, simd.load(c_rows[row], vector)))
+                old = builder.fmul(signs, simd.load(c_rows[row], vector))
+                simd.update(best[row, vector], semiring.add, old)
         for row, vector in cells:
-            signed = simd.signed_sum(signs, builder.load(best[row, vector]), simd.constant(0.0))
+            signed = simd.plus(
+                simd.times(signs, builder.load(best[row, vector])), simd.constant(0.0)
+            )
             simd.store(signed, c_rows[row], vector)  # adding zero has turned -0.0 into 0.0
 
-    return types.void(a, types.intp, b, types.intp, c, types.intp, real, types.boolean), emit
+    return types.void(ops, a, types.intp, b, types.intp, c, types.intp, real, types.boolean), emit

@@ -5,7 +5,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import from_dtype, types
+from numba import from_dtype, typeof, types
 
 from semirings.dense.loops import (
     copy_line,
@@ -17,6 +17,7 @@ from semirings.dense.loops import (
     shift,
     steps,
 )
+from semirings.dense.operations import Operations
 from semirings.dense.simd import TILE
 from semirings.jit import kernel, subroutine
 from semirings.threads import parallel_for, thread_count
@@ -32,6 +33,7 @@ _PAIRS_TO_START = 2**12  # what beginning a block costs, however small it is
 
 
 def multiply(
+    ops: Operations,
     a: np.ndarray,
     b: np.ndarray,
     c: np.ndarray,
@@ -40,9 +42,9 @@ def multiply(
     forbidden: float = np.nan,
     merge: bool = False,
 ) -> None:
-    """Set `sign * c[n, i, j]` to the maximum over k of `a_sign * a[n, i, k] + sign * b[n, k, j]`.
+    """Set `sign * c[n, i, j]` to the ⊕ over k of `(a_sign * a[n, i, k]) ⊗ (sign * b[n, k, j])`.
 
-    With `merge`, c's old entry competes too. The stacks are aligned, not empty and of one dtype;
+    With `merge`, c's old entry is a term too. The stacks are aligned, not empty and of one dtype;
     c is C-contiguous and overlaps neither of the others. The entries of a and b are screened as
     in `report`.
     """
@@ -53,17 +55,18 @@ def multiply(
         down = max(-(-rows // height), -(-_TASKS_PER_THREAD * thread_count() // slabs))
         height = min(rows, _TILE_ROWS * max(-(-rows // (down * _TILE_ROWS)), 8))
     grain = -(-_PAIRS_PER_TASK // (height * width * depth + _PAIRS_TO_START))
-    arguments = a, b, c, height, width, a_sign, sign, forbidden, merge
-    parallel_for(_compiled(c.dtype), slabs * -(-rows // height), *arguments, grain=grain)
+    arguments = ops, a, b, c, height, width, a_sign, sign, forbidden, merge
+    parallel_for(_compiled(type(ops), c.dtype), slabs * -(-rows // height), *arguments, grain=grain)
 
 
 @cache
-def _compiled(dtype: np.dtype) -> Callable[..., None]:
+def _compiled(kind: type[Operations], dtype: np.dtype) -> Callable[..., None]:
     """One compilation serves every layout, where numba alone would make dozens."""
     real, size = from_dtype(dtype), types.intp
     stack = types.Array(real, 3, "A", readonly=True)
+    operands = typeof(kind()), stack, stack, real[:, :, ::1]
     return _multiply_blocks.compile(
-        (size, size, stack, stack, real[:, :, ::1], size, size, real, real, real, types.boolean)
+        (size, size, *operands, size, size, real, real, real, types.boolean)
     )
 
 
@@ -71,6 +74,7 @@ def _compiled(dtype: np.dtype) -> Callable[..., None]:
 def _multiply_blocks(
     start: int,
     stop: int,
+    ops: Operations,
     a: np.ndarray,
     b: np.ndarray,
     c: np.ndarray,
@@ -101,14 +105,21 @@ def _multiply_blocks(
                 source = a[n, i : i + _TILE_ROWS, k : k + depth]
                 invalid |= _pack(source, a_sign, forbidden, strip, strip_step, line)
                 target = c[n, i : i + _TILE_ROWS, left : left + width]
-                _multiply_strip(strip, block, depth, target, spare, sign, merge or k > 0)
+                _multiply_strip(ops, strip, block, depth, target, spare, sign, merge or k > 0)
     workspace[0] = 0  # numba frees an array after its last use, whatever points into it
     report(invalid, forbidden)
 
 
 @subroutine
 def _multiply_strip(
-    strip: Any, block: Any, depth: int, c: np.ndarray, spare: Any, sign: float, merge: bool
+    ops: Operations,
+    strip: Any,
+    block: Any,
+    depth: int,
+    c: np.ndarray,
+    spare: Any,
+    sign: float,
+    merge: bool,
 ) -> None:
     """A tile that sticks out of c is computed in `spare`, and only its inner part is kept."""
     (rows, columns), c_step, line = c.shape, steps(c)[0], line_length(strip)
@@ -119,7 +130,7 @@ def _multiply_strip(
             _copy(corner, c_step, rows, breadth, spare, line)
         target, step = (corner, c_step) if whole else (spare, line)
         panel = shift(block, left * depth)
-        multiply_tile(strip, _STRIP_STEP, panel, depth, target, step, sign, merge)
+        multiply_tile(ops, strip, _STRIP_STEP, panel, depth, target, step, sign, merge)
         if not whole:
             _copy(spare, line, rows, breadth, corner, c_step)
 

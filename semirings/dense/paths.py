@@ -3,6 +3,7 @@
 import numpy as np
 
 from semirings.dense.matrix import multiply
+from semirings.dense.operations import MaxPlus
 from semirings.jit import kernel
 
 _SMALLEST_BLOCK = 32
@@ -38,7 +39,7 @@ def _close(paths: np.ndarray, sign: float) -> None:
 
 
 def _add_product(c: np.ndarray, a: np.ndarray, b: np.ndarray, sign: float) -> None:
-    multiply(a[np.newaxis], b[np.newaxis], c[np.newaxis], sign, sign, merge=True)
+    multiply(MaxPlus(), a[np.newaxis], b[np.newaxis], c[np.newaxis], sign, sign, merge=True)
 
 
 @kernel

@@ -4,6 +4,7 @@ numba cannot vectorize a maximum without `fastmath`, which would assume away the
 """
 
 import platform
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,15 +42,18 @@ TILE = choose_tile(
 )
 
 _INT32 = ir.IntType(32)
+_MAY_FUSE = ("contract",)  # a product and a sum may become one instruction
+
+Combine = Callable[["Vectors", Any, Any], Any]
 
 
 class Vectors:
-    """Emits vector instructions on one floating-point type."""
+    """Emits vector instructions on one floating-point type, as wide as a register by default."""
 
-    def __init__(self, builder: Any, real: Any) -> None:
+    def __init__(self, builder: Any, real: Any, lanes: int | None = None) -> None:
         self.builder = builder
         self.bits = real.bitwidth
-        self.lanes = 8 * TILE.vector_bytes // self.bits
+        self.lanes = lanes or 8 * TILE.vector_bytes // self.bits
         self.type = ir.VectorType(
             ir.DoubleType() if self.bits == 64 else ir.FloatType(), self.lanes
         )
@@ -79,33 +83,48 @@ class Vectors:
         for_writing, keep, data = _INT32(1), _INT32(3), _INT32(1)
         self._call("llvm.prefetch.p0", ir.VoidType(), address, for_writing, keep, data)
 
-    def signed_sum(self, signs: Any, a: Any, b: Any) -> Any:
-        return self._call(f"llvm.fmuladd.v{self.lanes}f{self.bits}", self.type, signs, a, b)
+    def plus(self, a: Any, b: Any) -> Any:
+        return self.builder.fadd(a, b, flags=_MAY_FUSE)
+
+    def times(self, a: Any, b: Any) -> Any:
+        return self.builder.fmul(a, b, flags=_MAY_FUSE)
 
     def maximum(self, candidate: Any, best: Any) -> Any:
         """One instruction that drops a NaN candidate: that is how -inf absorbs +inf."""
-        if _is_arm(self.builder.module.triple.partition("-")[0]):
-            return self._call(f"llvm.maxnum.v{self.lanes}f{self.bits}", self.type, candidate, best)
-        return self.builder.select(self.builder.fcmp_ordered(">", candidate, best), candidate, best)
+        return self._extremum("maxnum", ">", candidate, best)
 
-    def running_maximum(self) -> Any:
-        """A variable that starts at -inf, and that LLVM will keep in a register."""
-        return cgutils.alloca_once_value(self.builder, self.constant(float("-inf")))
+    def minimum(self, candidate: Any, best: Any) -> Any:
+        return self._extremum("minnum", "<", candidate, best)
 
-    def update(self, variable: Any, candidate: Any) -> None:
-        self.builder.store(self.maximum(candidate, self.builder.load(variable)), variable)
+    def variable(self, start: float) -> Any:
+        """A variable that LLVM will keep in a register."""
+        return cgutils.alloca_once_value(self.builder, self.constant(start))
 
-    def greatest_lane(self, value: Any) -> Any:
+    def update(self, variable: Any, combine: Combine, value: Any) -> None:
+        self.builder.store(combine(self, value, self.builder.load(variable)), variable)
+
+    def fold_lanes(self, combine: Combine, value: Any) -> Any:
         half = self.lanes
         while half := half // 2:
-            value = self.maximum(self._shuffle(value, [i ^ half for i in range(self.lanes)]), value)
+            swapped = self._shuffle(value, [i ^ half for i in range(self.lanes)])
+            value = combine(self, swapped, value)
         return self.builder.extract_element(value, _INT32(0))
+
+    def any(self, mask: Any) -> Any:
+        bits = ir.IntType(self.lanes)
+        return self.builder.icmp_unsigned("!=", self.builder.bitcast(mask, bits), bits(0))
 
     def advance(self, pointer: Any, count: Any, step: int = 1) -> Any:
         return self.builder.gep(pointer, [self.builder.mul(count, count.type(step))])
 
     def line(self, pointer: Any, number: Any) -> Any:
         return self.advance(pointer, number, TILE.vectors * self.lanes)
+
+    def _extremum(self, name: str, comparison: str, candidate: Any, best: Any) -> Any:
+        if _is_arm(self.builder.module.triple.partition("-")[0]):
+            return self._call(f"llvm.{name}.v{self.lanes}f{self.bits}", self.type, candidate, best)
+        wins = self.builder.fcmp_ordered(comparison, candidate, best)
+        return self.builder.select(wins, candidate, best)
 
     def _address(self, pointer: Any, vector: int) -> Any:
         element = self.builder.gep(pointer, [_INT32(vector * self.lanes)])

@@ -5,10 +5,11 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import from_dtype, types
+from numba import from_dtype, typeof, types
 
 from semirings.dense.loops import (
     STREAMS,
+    add_term,
     dot_lines,
     first_entry,
     is_invalid,
@@ -18,7 +19,9 @@ from semirings.dense.loops import (
     shift,
     steps,
     streams,
+    zero,
 )
+from semirings.dense.operations import Operations
 from semirings.jit import kernel
 from semirings.threads import parallel_for, thread_count
 
@@ -27,9 +30,15 @@ _LONGEST_RUN = 2**14  # so many entries of the result stay in the cache while th
 
 
 def multiply_vector(
-    a: np.ndarray, x: np.ndarray, a_sign: float, x_sign: float, sign: float, forbidden: float
+    ops: Operations,
+    a: np.ndarray,
+    x: np.ndarray,
+    a_sign: float,
+    x_sign: float,
+    sign: float,
+    forbidden: float,
 ) -> np.ndarray:
-    """`sign` times the maximum over k of `a_sign * a[i, k] + x_sign * x[k]`.
+    """`sign` times the ⊕ over k of `(a_sign * a[i, k]) ⊗ (x_sign * x[k])`, for an idempotent ⊕.
 
     The arrays are aligned, not empty and of one dtype. Their entries are screened as in `report`.
     """
@@ -40,16 +49,18 @@ def multiply_vector(
     by_columns = rows > 1 and (columns == 1 or abs(a.strides[0]) < abs(a.strides[1]))
     if by_columns and rows > grain:
         grain = max(grain, min(-(-rows // thread_count()), _LONGEST_RUN))
-    scan = _compiled(_scan_columns if by_columns else _scan_rows, a.dtype)
-    parallel_for(scan, rows, a, signed, result, a_sign, sign, forbidden, grain=grain)
+    scan = _compiled(_scan_columns if by_columns else _scan_rows, type(ops), a.dtype)
+    parallel_for(scan, rows, ops, a, signed, result, a_sign, sign, forbidden, grain=grain)
     return result
 
 
 @cache
-def _compiled(scan: Any, dtype: np.dtype) -> Callable[..., None]:
+def _compiled(scan: Any, kind: type[Operations], dtype: np.dtype) -> Callable[..., None]:
     real, size = from_dtype(dtype), types.intp
     matrix = types.Array(real, 2, "A", readonly=True)
-    return scan.compile((size, size, matrix, real[::1], real[::1], real, real, real))
+    return scan.compile(
+        (size, size, typeof(kind()), matrix, real[::1], real[::1], real, real, real)
+    )
 
 
 @cache
@@ -71,6 +82,7 @@ def _signed_copy(x: np.ndarray, sign: float, forbidden: float, copy: np.ndarray)
 def _scan_rows(
     start: int,
     stop: int,
+    ops: Operations,
     a: np.ndarray,
     x: np.ndarray,
     y: np.ndarray,
@@ -85,15 +97,14 @@ def _scan_rows(
     gap, invalid = -(-(stop - start) // STREAMS), False
     for first in range(start, start + gap):
         rows = streams(first_entry(a), down, first, gap, stop)
-        maxima, tripped = dot_lines(rows, vector, lines, a_sign, forbidden)
+        totals, tripped = dot_lines(ops, rows, vector, lines, a_sign, forbidden)
         invalid |= tripped
         for n, i in enumerate(range(first, stop, gap)):
-            row, best = rows[n], maxima[n]
+            row, best = rows[n], totals[n]
             for k in range(lines * line, len(x)):
                 value = row[k * across]
                 invalid |= is_invalid(value, forbidden)
-                candidate = a_sign * value + vector[k]
-                best = candidate if candidate > best else best
+                best = add_term(ops, best, a_sign * value, vector[k])
             y[i] = sign * best + 0.0
     report(invalid, forbidden)
 
@@ -102,6 +113,7 @@ def _scan_rows(
 def _scan_columns(
     start: int,
     stop: int,
+    ops: Operations,
     a: np.ndarray,
     x: np.ndarray,
     y: np.ndarray,
@@ -114,18 +126,17 @@ def _scan_columns(
     line = line_length(best)
     lines = (stop - start) // line if down == 1 else 0
     for i in range(stop - start):
-        best[i] = -np.inf
+        best[i] = zero(ops)
     gap, invalid = -(-len(x) // STREAMS) | 1, False  # at a power of two, they evict each other
     for first in range(gap):
         columns = streams(corner, across, first, gap, len(x))
         xs = streams(first_entry(x), 1, first, gap, len(x))
-        invalid |= raise_lines(best, columns, xs, lines, a_sign, forbidden)
+        invalid |= raise_lines(ops, best, columns, xs, lines, a_sign, forbidden)
         for i in range(lines * line, stop - start):
             for n in range(STREAMS):
                 value = columns[n][i * down]
                 invalid |= is_invalid(value, forbidden)
-                candidate = a_sign * value + xs[n][0]
-                best[i] = candidate if candidate > best[i] else best[i]
+                best[i] = add_term(ops, best[i], a_sign * value, xs[n][0])
     for i in range(stop - start):
         best[i] = sign * best[i] + 0.0
     report(invalid, forbidden)

@@ -28,8 +28,8 @@ def _run_chains(typing, seeds):
             for chain in chains:
                 builder.store(simd.maximum(builder.fadd(builder.load(chain), step), floor), chain)
         for chain in chains[1:]:
-            simd.update(chains[0], builder.load(chain))
-        return simd.greatest_lane(builder.load(chains[0]))
+            simd.update(chains[0], Vectors.maximum, builder.load(chain))
+        return simd.fold_lanes(Vectors.maximum, builder.load(chains[0]))
 
     return seeds.dtype(seeds), emit
 
