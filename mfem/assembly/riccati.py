@@ -12,6 +12,7 @@ from mfem._base.errors import InputError
 from mfem.assembly.quadratics import evaluate_form, quadratic_form
 from mfem.geometry.grid import Floats
 from mfem.geometry.sets import as_points
+from mfem.model.features import Feature, features
 from mfem.model.problem import Problem
 
 _MOST_SUBSTEPS = 10**5
@@ -66,6 +67,8 @@ class Riccati:
 
 def riccati_value(problem: Problem) -> Callable[[ArrayLike, float], Floats] | None:
     """v(points, t) in the problem's own sign, if it is linear-quadratic on all of R^n."""
+    if features(problem) & ~Feature.THIN_REGION:
+        return None
     rewards, n = problem.maximizing, len(problem.states)
     hamiltonian = rewards.hamiltonian
     if problem.state_space is not None or problem.periodic or hamiltonian.expression is None:

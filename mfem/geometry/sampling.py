@@ -3,14 +3,16 @@
 import numpy as np
 
 from mfem.geometry.grid import Floats
-from mfem.geometry.sets import Ball, Box
+from mfem.geometry.sets import Ball, Box, FiniteSet
 
 
-def spread(domain: Box | Ball, count: int) -> Floats:
+def spread(domain: Box | Ball | FiniteSet, count: int) -> Floats:
     """The corners and the center, then a low-discrepancy sequence with a share on the boundary.
 
-    A shorter list is the start of a longer one.
+    A shorter list is the start of a longer one. A finite set is gone through again and again.
     """
+    if isinstance(domain, FiniteSet):
+        return np.resize(domain.points, (count, domain.dimension))
     box, n = domain.bounding_box, domain.dimension
     corners = np.indices([2] * n).reshape(n, -1).T if 2**n <= 64 else np.zeros((0, n))
     ratio = 2.0

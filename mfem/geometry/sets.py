@@ -176,6 +176,12 @@ class FiniteSet(_Set):
         return f"FiniteSet({self.points.tolist()})"
 
 
+def has_volume(domain: Box | Ball | FiniteSet) -> bool:
+    """Whether a set has an interior, unlike points and a box with a side of no width."""
+    box = domain.bounding_box
+    return not isinstance(domain, FiniteSet) and bool((box.low < box.high).all())
+
+
 def sample(domain: Box | Ball | FiniteSet, count: int) -> Floats:
     """Return about `count` fixed points spread over a set, with its center and its edges.
 

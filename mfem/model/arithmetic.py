@@ -13,6 +13,7 @@ import sympy as sp
 
 from mfem._base import limits
 from mfem._base.errors import InputError
+from mfem.model.extrema import Max, Min
 
 _LONGEST_EXACT = 10**6
 _FINEST_ROOT = 12
@@ -118,7 +119,6 @@ def _heaviside(argument: sp.Expr, at_zero: sp.Expr = sp.S.Half) -> sp.Expr:
     return piecewise((sp.S.One, above), (sp.S.Zero, below), (at_zero, sp.true))
 
 
-greatest, least = partial(unevaluated, sp.Max), partial(unevaluated, sp.Min)
 absolute = partial(unevaluated, sp.Abs)
 
 
@@ -129,8 +129,8 @@ def remainder(value: sp.Expr, period: sp.Expr) -> sp.Expr:
 
 def clip(value: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
     """Return the point of [low, high] nearest to `value`. A bound may be infinite."""
-    value = value if low == -sp.oo else greatest(value, low)
-    return value if high == sp.oo else least(value, high)
+    value = value if low == -sp.oo else Max(value, low)
+    return value if high == sp.oo else Min(value, high)
 
 
 _TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
@@ -145,8 +145,8 @@ FUNCTIONS: dict[str, tuple[Callable[..., sp.Expr], int, int]] = {
     "ln": (sp.log, 1, 1),
     "log2": (partial(_log, base=sp.Integer(2)), 1, 1),
     "log10": (partial(_log, base=sp.Integer(10)), 1, 1),
-    "max": (greatest, 2, _ANY),
-    "min": (least, 2, _ANY),
+    "max": (Max, 2, _ANY),
+    "min": (Min, 2, _ANY),
     "clip": (clip, 3, 3),
     "hypot": (_norm, 1, _ANY),
     "norm": (_norm, 1, _ANY),

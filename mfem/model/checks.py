@@ -1,30 +1,39 @@
 """Checks that span several keys of a problem."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
 from mfem._base.errors import InputError
-from mfem.geometry.sets import Ball, Box, Floats, sample
+from mfem._base.messages import located
+from mfem.geometry.sets import Ball, Box, FiniteSet, Floats, sample
 from mfem.model.codegen import vectorized
+from mfem.model.conditions import violation
 from mfem.model.printing import formula_text
+from mfem.model.standard_form import depends_on_time, standard_form, within_period
 
 if TYPE_CHECKING:
     from mfem.model.problem import Problem
 
-_STATE_SAMPLES, _CONTROL_SAMPLES = 400, 9
+Region = Box | Ball | FiniteSet
+
+_STATE_SAMPLES, _CONTROL_SAMPLES, _TIME_SAMPLES = 400, 9, 5
+_ON_BOUND = 1e-9  # this near a declared bound, a formula need have no value
 
 
-def check_inside(region: Box | Ball, space: Box | Ball, periodic: list[int]) -> None:
+def check_inside(region: Region, space: Box | Ball, periodic: list[int]) -> None:
     """Refuse a region that reaches out of the state space along an axis that is not periodic."""
     box = region.bounding_box
-    slack = 1e-9 * float((box.high - box.low).max())
+    slack = 1e-9 * float((box.high - box.low).max() or np.abs(box.low).max())
     if isinstance(space, Box):
         outside = (box.low < space.low - slack) | (box.high > space.high + slack)
         fits = not np.delete(outside, periodic).any()
+    elif isinstance(region, FiniteSet):
+        fits = bool(space.contains(region.points, slack).all())
     elif isinstance(region, Ball):
         reach = np.linalg.norm(region.center - space.center) + region.radius
         fits = bool(reach <= space.radius + slack)
@@ -50,63 +59,133 @@ def check_unconstrained(
             )
 
 
-def check_finite(problem: "Problem", region: Box | Ball) -> None:
-    """Refuse a formula that is NaN or infinite in the region.
+def check_ending(problem: "Problem", has_final: bool) -> None:
+    """Refuse a horizon, an end and an average that do not go together."""
+    endless = problem.horizon == math.inf
+    if problem.free_end and not has_final and standard_form(problem).final_condition == sp.true:
+        raise InputError(
+            'free_end: there is nothing to end on; give a target, as in final = ["x == 0"], or '
+            "final = true for a run that may stop anywhere"
+        )
+    if endless and depends_on_time(problem):
+        raise InputError(
+            f"time: with an endless horizon no formula may depend on {problem.elapsed.name}; give "
+            "a finite horizon, or write a factor exp(-r*time) as discount = r"
+        )
+    if problem.average and not endless:
+        raise InputError('average: it needs horizon = "inf"; set that, or remove average')
+    if problem.average and (problem.discount or problem.free_end):
+        other = "discount" if problem.discount else "free_end"
+        raise InputError(f"average: with {other} the value does not grow; remove one of the two")
+
+
+def check_finite(problem: "Problem", region: Region) -> None:
+    """Refuse a formula that is NaN or infinite in the region, within the bounds that are declared.
 
     The terminal reward and the exact value may be -inf (+inf for a cost), where a state is barred.
     """
-    symbols = (*problem.states, *problem.controls, problem.time)
-    x = sample(region, _STATE_SAMPLES)[:, None, :]
-    u = control_samples(problem, _CONTROL_SAMPLES)[None, :, :]
-    formulas = [("dynamics", each) for each in problem.dynamics]
-    formulas += [("running", problem.running), ("terminal", problem.terminal)]
-    formulas += [] if problem.exact is None else [("exact", problem.exact)]
-    for key, formula in formulas:
-        divisors = list(_divisors(formula))
-        values = vectorized([formula, *divisors], symbols)(x, u, [problem.horizon])
-        value = values[..., 0]
-        bad = ~np.isfinite(value)
-        if key in ("terminal", "exact"):
-            bad &= value != -problem.sign * np.inf
-        if bad.any():
-            row, column = np.argwhere(bad)[0]
-            point = dict(zip(symbols, [*x[row, 0], *u[0, column], problem.horizon], strict=True))
-            used = {symbol: point[symbol] for symbol in symbols if formula.has(symbol)}
-            fault = "NaN (not defined)" if np.isnan(value[row, column]) else "infinite"
-            raise InputError(
-                f"{key}: the formula is {fault} at {place(used) or 'every point'}; change it, "
-                "or shrink region or control_set to where it is finite"
-            )
-        for column, divisor in enumerate(divisors, start=1):
-            sampled = values[..., column]
-            # The region is connected, so a continuous divisor that changes sign vanishes in it.
-            crosses = np.any((sampled.min(axis=0) < 0) & (sampled.max(axis=0) > 0))
-            row, control = np.unravel_index(np.abs(sampled).argmin(), sampled.shape)
-            fraction = vectorized([formula, divisor], symbols)
-            if crosses or _has_pole(fraction, region, x[row, 0], u[0, control], [problem.horizon]):
-                raise InputError(
-                    f"{key}: the formula is infinite where {formula_text(divisor)} = 0, inside "
-                    "the region; change it, or shrink the region"
-                )
+    form, controls = standard_form(problem), set(problem.controls)
+    along = [*form.path, *form.exits, *map(sp.Abs, form.path_equalities)]
+    on_states = [g for g in along if controls.isdisjoint(g.free_symbols)]
+    at_end = [*on_states, *form.final, *map(sp.Abs, form.final_equalities)]
+    formulas = [("dynamics", each, along) for each in problem.dynamics]
+    formulas += [("running", problem.sign * form.running, along)]
+    formulas += [("terminal", problem.sign * form.terminal, at_end)]
+    formulas += [] if problem.exact is None else [("exact", problem.exact, on_states)]
+
+    symbols = (*problem.states, *problem.controls, problem.elapsed, problem.time)
+    x, horizon = sample(region, _STATE_SAMPLES), min(problem.horizon, 1e300)
+    u = control_samples(problem, _CONTROL_SAMPLES)
+    if not isinstance(problem.control_set, FiniteSet):
+        u = u + _ON_BOUND * (u.mean(axis=0) - u)
+    times = np.linspace(horizon, 0, _TIME_SAMPLES if depends_on_time(problem) else 1)
+    # A row of `rest` is a control, the time since the start, and the time to go.
+    rest = np.array([[*control, time, horizon] for time in times for control in u])
+    for key, formula, bounds in formulas:
+        is_fixed_end = key == "terminal" and not (problem.free_end or form.exits)
+        with located(key):
+            barred = -problem.sign * np.inf if key in ("terminal", "exact") else None
+            others = rest[: len(u)] if is_fixed_end else rest
+            _check_values(formula, bounds, symbols, x, others, barred)
+            for divisor in () if isinstance(region, FiniteSet) else set(_divisors(formula)):
+                _check_divisor(formula, divisor, bounds, symbols, region, x, others)
 
 
-def _has_pole(
-    fraction: Callable[..., Floats], region: Box | Ball, start: Floats, *fixed: ArrayLike
-) -> bool:
-    """Whether a formula grows without bound where its divisor is least, as 1/r does at r = 0.
+def _check_values(
+    formula: sp.Expr,
+    bounds: list[sp.Expr],
+    symbols: tuple[sp.Symbol, ...],
+    x: Floats,
+    rest: Floats,
+    barred: float | None,
+) -> None:
+    values = vectorized([formula, *bounds], symbols)(x[:, None], rest[None])
+    bad = ~np.isfinite(values[..., 0]) & (values[..., 0] != barred) & _inside(values[..., 1:])
+    if bad.any():
+        row, column = np.argwhere(bad)[0]
+        point = zip(symbols, [*x[row], *rest[column]], strict=True)
+        used = {symbol: value for symbol, value in point if formula.has(symbol)}
+        fault = "NaN (not defined)" if np.isnan(values[row, column, 0]) else "infinite"
+        raise InputError(
+            f"the formula is {fault} at {place(used) or 'every point'}; change it, or keep to "
+            "where it is finite, with region, control_set, state_space or constraints"
+        )
 
-    `fraction` gives both. A pattern of points shrinks around that place, and past a billionth of
-    the region only a pole still grows.
+
+def _check_divisor(
+    formula: sp.Expr,
+    divisor: sp.Expr,
+    bounds: list[sp.Expr],
+    symbols: tuple[sp.Symbol, ...],
+    region: Region,
+    x: Floats,
+    rest: Floats,
+) -> None:
+    """Refuse a formula that grows without bound where its divisor is least, as 1/r does at r = 0.
+
+    A pattern of points shrinks around that place, and past a billionth of the region only a pole
+    still grows.
     """
+    evaluate = vectorized([formula, divisor, *bounds], symbols)
+    sampled = evaluate(x[:, None], rest[None])[..., 1]
+    # The region is connected, so a continuous divisor that changes sign vanishes in it.
+    crosses = np.any((sampled.min(axis=0) < 0) & (sampled.max(axis=0) > 0))
+    row, column = np.unravel_index(np.abs(sampled).argmin(), sampled.shape)
     box = region.bounding_box
     pattern = sample(Box([[-1, 1]] * box.dimension), _STATE_SAMPLES // 4) * (box.high - box.low)
-    best, peaks = start, []
+    best, peaks = x[row], []
     for halvings in range(1, 50):
         points = region.project(best + pattern / 2**halvings)
-        sizes, divisors = np.abs(fraction(points, *fixed)).T
+        sizes, divisors = np.abs(evaluate(points, rest[column])[:, :2]).T
         best = points[divisors.argmin()]
         peaks.append(sizes.max(initial=0, where=np.isfinite(sizes)))
-    return bool(max(peaks[30:]) > 1.3 * max(peaks[:30]))
+    is_pole = crosses or max(peaks[30:]) > 1.3 * max(peaks[:30])
+    if is_pole and _inside(evaluate(best, rest[column])[2:]):
+        raise InputError(
+            f"the formula is infinite where {formula_text(divisor)} = 0, inside the region; "
+            "change it, shrink the region, or keep away with constraints"
+        )
+
+
+def _inside(bounds: Floats) -> NDArray[np.bool_]:
+    return np.all(bounds < -_ON_BOUND, axis=-1)
+
+
+def broken_at_start(problem: "Problem") -> list[str]:
+    """A note for each constraint that a start in the region breaks, whatever the control."""
+    notes = []
+    for condition in sp.ordered(sp.And.make_args(standard_form(problem).path_condition)):
+        if condition == sp.true or condition.has(*problem.controls):
+            continue
+        x, g = sample(problem.region, _STATE_SAMPLES), within_period(problem, violation(condition))
+        broken = vectorized([g], (*problem.states, problem.elapsed))(x, [0.0])[:, 0] > _ON_BOUND
+        if broken.any():
+            start = place(dict(zip(problem.states, x[broken.argmax()], strict=True)))
+            notes.append(
+                f"constraints: {formula_text(condition)} does not hold at the start {start}; the "
+                "value is infinite at every start that breaks it"
+            )
+    return notes
 
 
 def control_samples(problem: "Problem", count: int) -> Floats:

@@ -9,12 +9,12 @@ from mfem.geometry.sets import Ball, Box, FiniteSet
 from mfem.model.arithmetic import (
     absolute,
     clip,
-    greatest,
     number,
     piecewise,
     remainder,
     unevaluated,
 )
+from mfem.model.extrema import Max
 from mfem.model.terms import (
     Optimum,
     Terms,
@@ -133,7 +133,7 @@ def _parabola(b: sp.Expr, a: sp.Expr, u: sp.Symbol, low: sp.Expr, high: sp.Expr)
     if a == 0:
         middle, half = (low + high) / 2, (high - low) / 2
         flip = -1 if b.could_extract_minus_sign() else 1
-        value = half * absolute(flip * b) if middle == 0 else greatest(low * b, high * b)
+        value = half * absolute(flip * b) if middle == 0 else Max(low * b, high * b)
         return Optimum(value, (middle + flip * half * unevaluated(sp.sign, flip * b),))
     if a.is_nonpositive:
         return best_of(ends)
@@ -198,6 +198,6 @@ def _on_ball(terms: Terms, controls: Sequence[sp.Symbol], ball: Ball) -> Optimum
     else:
         on_sphere = (radius * norm - a * radius**2 / 2, at_least(norm, a * radius))
         gain = piecewise(on_sphere, (square / (2 * a), sp.true))
-        step = radius / greatest(norm, a * radius)
+        step = radius / Max(norm, a * radius)
     point = [c + step * g for c, g in zip(center, gradient, strict=True)]
     return Optimum(evaluated(terms, controls, list(center)).value + gain, tuple(point))

@@ -116,7 +116,7 @@ class Program:
         return reduce(combine, slots)
 
     def _lower(self, node: sp.Basic) -> int:
-        kind = type(node)
+        kind = next((k for k in (sp.Max, sp.Min) if isinstance(node, k)), type(node))
         if node in (sp.true, sp.false):
             return self._constant(bool(node))
         if node.is_Number or node.is_NumberSymbol:

@@ -13,14 +13,26 @@ class _Expired(BaseException):
     """Not an `Exception`, so that no handler inside sympy swallows it."""
 
 
+def _stopwatch() -> Callable[[], float]:
+    """The calling thread's processor time from now on, as a function that any thread may call."""
+    if hasattr(time, "pthread_getcpuclockid"):
+        clock = time.pthread_getcpuclockid(threading.get_ident())
+        began = time.clock_gettime(clock)
+        return lambda: time.clock_gettime(clock) - began
+    # macOS and Windows show no other thread's clock, so the process's time is shared out evenly.
+    began, threads = time.process_time(), threading.active_count()
+    return lambda: (time.process_time() - began) / max(threads, threading.active_count() - 1)
+
+
 def within(seconds: float, work: Callable[[], Result]) -> Result:
     """Return `work()`, or raise `TimeoutError` once it has computed for `seconds`.
 
     A watcher raises in the calling thread, which unlike a signal works in any thread and on any
-    system. It counts processor time, so a busy or suspended machine does not change the outcome.
+    system. It counts that thread's processor time, so neither a busy or suspended machine nor other
+    threads change the outcome.
     """
     caller = ctypes.c_ulong(threading.get_ident())
-    expiry = time.process_time() + seconds
+    spent = _stopwatch()
     finished, lock = threading.Event(), threading.Lock()
 
     def watch() -> None:
@@ -28,7 +40,7 @@ def within(seconds: float, work: Callable[[], Result]) -> Result:
         while not finished.wait(pause):
             pause = 0.05
             with lock:
-                if not finished.is_set() and time.process_time() >= expiry:
+                if not finished.is_set() and spent() >= seconds:
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(caller, ctypes.py_object(_Expired))
                     return
 

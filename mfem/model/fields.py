@@ -13,7 +13,7 @@ from mfem._base.errors import InputError
 from mfem._base.messages import counted, located, quoted, suggestion
 from mfem.geometry.sets import Ball, Box, FiniteSet
 from mfem.model.arithmetic import number, settled
-from mfem.model.formula import BUILT_IN, parse_formula
+from mfem.model.formula import BUILT_IN, parse, parse_formula
 from mfem.model.printing import formula_text
 from mfem.model.tokens import canonical, spelled
 
@@ -138,18 +138,76 @@ def constant(value: Any, constants: Constants) -> float:
     return float(formula(value, constants))
 
 
-def parameters(value: Any) -> dict[str, sp.Expr]:
-    """Read named constants. Each may use the ones before it."""
+def flag(value: Any) -> bool:
+    """Read true or false, which may be in quotation marks."""
+    word = str(value).strip().lower()
+    if word not in ("true", "false"):
+        raise InputError(f"expected true or false, not {quoted(value)}")
+    return word == "true"
+
+
+def conditions(value: Any, meanings: Constants, barred: Mapping[str, str]) -> tuple[sp.Basic, ...]:
+    """Read a list of conditions, and leave out those that always hold."""
+    found = []
+    for item in listed(value):
+        if item is False:
+            raise InputError(
+                'false never holds. In Python write "x == 0" as text or sympy.Eq(x, 0), since '
+                "== between sympy expressions gives False"
+            )
+        condition = parse(item, meanings, barred) if isinstance(item, str) else item
+        if condition is True or condition is sp.true:
+            continue
+        if not isinstance(condition, sp.Basic) or isinstance(condition, sp.Expr):
+            raise InputError(
+                f'{quoted(item)} is no comparison; write one such as "x <= 1" or "x == 0"'
+            )
+        if condition is sp.false:
+            raise InputError(f"{quoted(item)} never holds; correct it, or its parameters")
+        if any(isinstance(part, sp.Ne) for part in sp.And.make_args(condition)):
+            raise InputError(
+                f"{quoted(item)} bars no state that a run cannot come as close to as it likes; "
+                'in place of != write a distance, as in "abs(x) >= 0.1"'
+            )
+        found.append(condition)
+    return tuple(found)
+
+
+def named(value: Any, example: str) -> Mapping[str, Any]:
+    """Read a table of named formulas."""
     if not isinstance(value, Mapping):
-        raise InputError(f"expected a table such as {{ mass = 2 }}, not {quoted(value)}")
+        raise InputError(f"expected a table such as {{ {example} }}, not {quoted(value)}")
     if len(value) > limits.PARAMETERS:
         raise InputError(f"there are {len(value):,}; the limit is {limits.PARAMETERS}")
+    return value
+
+
+def parameters(value: Any) -> dict[str, sp.Expr]:
+    """Read named constants. Each may use the ones before it."""
     constants: dict[str, sp.Expr] = {}
-    later = {name: f"{name} is used before it is defined; move it up" for name in value}
+    later = _not_yet_defined(named(value, "mass = 2"))
     for name, item in value.items():
         with located(name):
             constants[name] = settled(formula(item, constants, later))
     return constants
+
+
+def definitions(
+    written: Mapping[str, Any], meanings: Constants, barred: Mapping[str, str]
+) -> dict[str, sp.Basic]:
+    """Read named formulas and conditions. Each may use the ones before it."""
+    defined: dict[str, sp.Basic] = {}
+    later = {**barred, **_not_yet_defined(written)}
+    for name, item in written.items():
+        with located(name):
+            read = parse if isinstance(item, str) else formula
+            defined[name] = read(item, {**meanings, **defined}, later)
+    return defined
+
+
+def _not_yet_defined(names: Collection[str]) -> dict[str, str]:
+    cure = "move it up, and let no two use each other in a circle"
+    return {name: f"{name} is used before it is defined; {cure}" for name in names}
 
 
 def _numbers(value: Any, constants: Constants) -> Any:

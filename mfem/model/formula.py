@@ -33,7 +33,16 @@ _COMPARISONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "
 def parse_formula(
     text: str, names: Mapping[str, sp.Expr], barred: Mapping[str, str] | None = None
 ) -> sp.Expr:
-    """Return the expression that `text` spells.
+    """Return the number that `text` spells. The arguments are those of `parse`."""
+    value = parse(text, names, barred)
+    with located(f"in {quoted(text)}"):
+        return _number(value)
+
+
+def parse(
+    text: str, names: Mapping[str, sp.Basic], barred: Mapping[str, str] | None = None
+) -> sp.Basic:
+    """Return the number or the condition that `text` spells.
 
     `names` gives the meaning of each name, and takes precedence over `pi`, `e` and `inf`.
     `barred` explains, for names that the user might expect to work here, why they do not.
@@ -101,10 +110,10 @@ class _Parser:
         yield
         self.depth, self.between_bars = outer
 
-    def formula(self) -> sp.Expr:
+    def formula(self) -> sp.Basic:
         value = self.disjunction()
         self.expect("")
-        return _number(value)
+        return value if _is_condition(value) else _number(value)
 
     def disjunction(self) -> sp.Basic:
         return self.joined(sp.Or, self.conjunction, "or")

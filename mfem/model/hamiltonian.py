@@ -6,17 +6,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from mfem._base import limits
 from mfem._base.errors import InputError
-from mfem.geometry.sets import Ball, Box, Floats, as_points, sample
+from mfem.geometry.sets import Box, Floats, as_points, sample
 from mfem.model import closed_form
-from mfem.model.checks import place
+from mfem.model.arithmetic import piecewise
+from mfem.model.checks import Region, place
 from mfem.model.codegen import vectorized
 from mfem.model.deadline import within
-from mfem.model.printing import formula_text, latex_text
+from mfem.model.printing import formula_text
 from mfem.model.search import FAR, search
+from mfem.model.standard_form import standard_form
+from mfem.model.statement import statement, writer
+from mfem.model.symbols import Symbols
 from mfem.model.terms import negated
 
 if TYPE_CHECKING:
@@ -28,6 +32,8 @@ _PROBES = 24
 class Hamiltonian:
     """H(x, p), the supremum of l(x, u) + p.f(x, u) over the controls; the infimum for a cost.
 
+    The controls keep to the constraints that depend on them. H leaves out any discount.
+
     Attributes:
         states, costates, controls: The symbols x, p and u.
         objective: l + p.f.
@@ -37,25 +43,46 @@ class Hamiltonian:
     """
 
     def __init__(
-        self,
-        problem: "Problem",
-        costates: tuple[sp.Symbol, ...],
-        given: sp.Expr | None,
-        region: Box | Ball | None,
+        self, problem: "Problem", symbols: Symbols, given: sp.Expr | None, region: Region | None
     ) -> None:
-        self.states, self.costates, self.controls = problem.states, costates, problem.controls
-        flows = (p * f for p, f in zip(costates, problem.dynamics, strict=True))
+        self.states, self.costates, self.controls = (
+            symbols.states,
+            symbols.costates,
+            symbols.controls,
+        )
+        self._problem, self._definitions = problem, symbols.definitions
+        self._variables = (*self.states, *self.costates, problem.elapsed)
+        self._form = form = standard_form(problem)
+        parts = sp.And.make_args(form.path_condition)
+        self._admissible = sp.And(*(each for each in parts if each.has(*self.controls)))
+        flows = (p * f for p, f in zip(self.costates, problem.dynamics, strict=True))
         self.objective: sp.Expr = sp.Add(problem.running, *flows)
         self.expression: sp.Expr | None = None
         self.maximizer: tuple[sp.Expr, ...] | None = None
         self.note: str | None = None
-        self._problem = problem
-        self._derive()
+        if self._admissible == sp.true:
+            self._derive()
+        else:
+            self.note = f"constraints bound the controls, so H is {problem.sense}imized numerically"
         if given is not None:
             self._check_given(given, self._probes(region))
             self.expression, self.note = given, None
-        elif self.expression is None:
-            self._search(self._probes(region))  # finds an unbounded H before any solve starts
+        elif self.expression is None and not self._has_equality:
+            self._check_bounded(self._probes(region))
+
+    @property
+    def _has_equality(self) -> bool:
+        return any(h.has(*self.controls) for h in self._form.path_equalities)
+
+    def _check_bounded(self, rows: Floats) -> None:
+        """Find an unbounded H before any solve starts.
+
+        Under constraints the costates may keep to a cone, as a price stays positive, so there it
+        is enough that H is finite at some.
+        """
+        form, (_, controls, runaway) = self._form, self._maximized(rows)
+        if runaway.all() or not (form.path or form.final or form.final_equalities):
+            self._refuse_runaway(rows, controls, runaway)
 
     def _derive(self) -> None:
         sign, domain = self._problem.sign, self._problem.control_set
@@ -79,65 +106,81 @@ class Hamiltonian:
             self.expression = best.value if sign > 0 else negated(best.value)
             self.maximizer = best.point
 
-    def __call__(self, x: ArrayLike, p: ArrayLike) -> Floats:
-        """Evaluate H at states and costates of shape (k, n)."""
-        rows = self._rows(x, p)
-        return self._search(rows)[0] if self.expression is None else self._value(rows)[..., 0]
+    def __call__(self, x: ArrayLike, p: ArrayLike, elapsed: float = 0.0) -> Floats:
+        """Evaluate H at states and costates of shape (k, n), `elapsed` after the start."""
+        return self._at(self._rows(x, p, elapsed))
 
-    def control(self, x: ArrayLike, p: ArrayLike) -> Floats:
+    def control(self, x: ArrayLike, p: ArrayLike, elapsed: float = 0.0) -> Floats:
         """Return a best control, of shape (k, m), at states and costates of shape (k, n)."""
-        rows = self._rows(x, p)
+        rows = self._rows(x, p, elapsed)
         return self._search(rows)[1] if self.maximizer is None else self._control(rows)
+
+    def _at(self, rows: Floats) -> Floats:
+        return self._search(rows)[0] if self.expression is None else self._value(rows)[..., 0]
 
     @cached_property
     def _value(self) -> Callable[..., Floats]:
-        return vectorized([self.expression], self.states + self.costates)
+        return vectorized([self.expression], self._variables)
 
     @cached_property
     def _control(self) -> Callable[..., Floats]:
-        return vectorized(self.maximizer or (), self.states + self.costates)
+        return vectorized(self.maximizer or (), self._variables)
 
     @cached_property
     def _gain(self) -> Callable[..., Floats]:
-        symbols = self.states + self.costates + self.controls
-        return vectorized([self._problem.sign * self.objective], symbols)
+        if self._has_equality:
+            raise InputError(
+                "constraints: H cannot be evaluated under an equality on the controls; solve the "
+                "equality for one control, and put that in definitions"
+            )
+        gain = piecewise((self._problem.sign * self.objective, self._admissible), (-sp.oo, sp.true))
+        return vectorized([gain], self._variables + self.controls)
 
-    def _rows(self, x: ArrayLike, p: ArrayLike) -> Floats:
+    def _rows(self, x: ArrayLike, p: ArrayLike, elapsed: float) -> Floats:
         states, costates = as_points(x, len(self.states)), as_points(p, len(self.states))
         try:
-            return np.concatenate(np.broadcast_arrays(states, costates), axis=-1)
+            states, costates = np.broadcast_arrays(states, costates)
         except ValueError:
             raise InputError(f"x has shape {states.shape}, but p has {costates.shape}") from None
+        return np.concatenate([states, costates, np.full((*states.shape[:-1], 1), elapsed)], -1)
 
     def _search(self, rows: Floats) -> tuple[Floats, Floats]:
-        domain = self._problem.control_set or Box([[-np.inf, np.inf]] * len(self.controls))
         flat, shape = rows.reshape(-1, rows.shape[-1]), rows.shape[:-1]
-        values, controls = search(lambda z, u: self._gain(z, u)[..., 0], flat, domain)
+        values, controls, runaway = self._maximized(flat)
+        self._refuse_runaway(flat, controls, runaway)
+        values = self._problem.sign * values
+        return values.reshape(shape), controls.reshape(*shape, len(self.controls))
+
+    def _maximized(self, rows: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+        """The greatest gains, their controls, and the rows at which there is no greatest."""
+        domain = self._problem.control_set or Box([[-np.inf, np.inf]] * len(self.controls))
+        values, controls = search(lambda z, u: self._gain(z, u)[..., 0], rows, domain)
         runaway = values == np.inf
         if not domain.bounding_box.is_bounded:
             # A supremum that is only approached, as that of tanh(u), has settled long before.
-            nearer = self._gain(flat, domain.project(controls / 2))[:, 0]
+            nearer = self._gain(rows, domain.project(controls / 2))[:, 0]
             with np.errstate(invalid="ignore"):
                 runaway |= (np.abs(controls).max(axis=1) >= FAR) & (values - nearer > 1e-6)
+        return values, controls, runaway
+
+    def _refuse_runaway(self, rows: Floats, controls: Floats, runaway: NDArray[np.bool_]) -> None:
         if runaway.any():
             row = runaway.argmax()
             control = self.controls[np.abs(controls[row]).argmax()]
-            raise self._unbounded(control, f" at {self._place(flat[row])}")
-        return self._problem.sign * values.reshape(shape), controls.reshape(
-            *shape, len(self.controls)
-        )
+            raise self._unbounded(control, f" at {self._place(rows[row])}")
 
-    def _probes(self, region: Box | Ball | None) -> Floats:
+    def _probes(self, region: Region | None) -> Floats:
         """A few fixed states of the region, each with a costate of moderate size."""
         n, generator = len(self.states), np.random.default_rng(0)
         states = sample(region or Box([[-1, 1]] * n), 400)
         x = states[generator.integers(len(states), size=(2, _PROBES))].mean(axis=0)
-        return np.hstack([x, generator.normal(size=(_PROBES, n))])
+        times = np.linspace(0, min(self._problem.horizon, 1e300), _PROBES)
+        return np.column_stack([x, generator.normal(size=(_PROBES, n)), times])
 
     def _check_given(self, given: sp.Expr, rows: Floats) -> None:
         """Refuse a formula for H that contradicts the dynamics and the running reward."""
-        expected = self(*np.hsplit(rows, 2))
-        values = vectorized([given], self.states + self.costates)(rows)[:, 0]
+        expected = self._at(rows)
+        values = vectorized([given], self._variables)(rows)[:, 0]
         wrong = ~np.isclose(values, expected, rtol=1e-2, atol=1e-3) & np.isfinite(expected)
         if wrong.any():
             row, kind = wrong.argmax(), "supremum" if self._problem.sign > 0 else "infimum"
@@ -148,7 +191,13 @@ class Hamiltonian:
             )
 
     def _place(self, row: Floats) -> str:
-        return place(dict(zip(self.states + self.costates, row, strict=True)))
+        return place(dict(zip(self._arguments, row, strict=False)))
+
+    @property
+    def _arguments(self) -> tuple[sp.Symbol, ...]:
+        """The variables, with the time only if H depends on it."""
+        is_timed = any(f.has(self._problem.elapsed) for f in (self.objective, self._admissible))
+        return self._variables if is_timed else self._variables[:-1]
 
     def _unbounded(self, control: sp.Symbol, where: str = "") -> InputError:
         penalty = f"{'-' if self._problem.sign > 0 else '+'}{formula_text(control)}^2"
@@ -162,9 +211,9 @@ class Hamiltonian:
         return getattr, (self._problem, "hamiltonian")
 
     def describe(self, latex: bool = False) -> str:
-        """Write H and the best control, one equation a line, as formulas or as LaTeX."""
-        write: Callable[[sp.Basic], str] = latex_text if latex else formula_text
-        head = f"H({', '.join(map(write, self.states + self.costates))})"
+        """Write H and the best control, then the keys that go with them, as formulas or LaTeX."""
+        write = writer(self._definitions, latex)
+        head = f"H({', '.join(map(write, self._arguments))})"
         if self.expression is not None:
             lines = [f"{head} = {write(self.expression)}"]
         else:
@@ -174,7 +223,7 @@ class Hamiltonian:
         for control, best in zip(self.controls, self.maximizer or (), strict=False):
             star = f"{{{write(control)}}}^*" if latex else f"{write(control)}*"
             lines.append(f"{star} = {write(best)}")
-        return "\n".join(lines)
+        return "\n".join([*lines, *statement(self._problem, self._definitions, latex)])
 
     def __repr__(self) -> str:
         return self.describe()

@@ -10,8 +10,9 @@ from mfem._base.messages import located, quoted
 from mfem.model import fields
 
 KEYS = (
-    *("name", "sense", "states", "controls", "parameters", "dynamics", "running", "terminal"),
-    *("horizon", "state_space", "boundary", "periodic", "control_set", "region"),
+    *("name", "sense", "states", "controls", "time", "parameters", "definitions", "dynamics"),
+    *("running", "terminal", "discount", "constraints", "final", "horizon", "free_end", "average"),
+    *("state_space", "boundary", "periodic", "control_set", "region"),
     *("hamiltonian", "exact", "discretization"),
 )
 PLACEMENTS = ("dx", "count", "axes", "centers")
@@ -52,9 +53,12 @@ def as_written(keys: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError("dynamics: expected a list with a formula for each state, not a table")
     if not isinstance(given.get("discretization", {}), Mapping):
         given["discretization"] = _table_of(given["discretization"])
-    parameters = given.get("parameters")
-    taken = [*source["states"], *source.get("controls", [])]
-    taken += map(str, parameters) if isinstance(parameters, Mapping) else []
+    if "time" in given:
+        with located("time"):
+            source["time"] = fields.name_of(given["time"])
+    taken = [*source["states"], *source.get("controls", []), source.get("time", "")]
+    for key in ("parameters", "definitions"):
+        taken += map(str, given[key]) if isinstance(given.get(key), Mapping) else []
     for key, value in given.items():
         if key not in source:
             with located(key):

@@ -1,4 +1,4 @@
-"""A finite-horizon optimal control problem."""
+"""An optimal control problem."""
 
 import copy
 import math
@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 from mfem._base import limits
 from mfem._base.errors import InputError
 from mfem._base.messages import counted, located, suggestion
-from mfem.geometry.sets import Ball, Box, FiniteSet, Floats, as_points
+from mfem.geometry.sets import Ball, Box, FiniteSet, Floats, as_points, has_volume
 from mfem.model import fields
-from mfem.model.checks import check_finite, check_inside, check_unconstrained
+from mfem.model.arithmetic import number, piecewise
+from mfem.model.checks import check_ending, check_finite, check_inside, check_unconstrained
 from mfem.model.codegen import vectorized
 from mfem.model.deadline import within
 from mfem.model.hamiltonian import Hamiltonian
@@ -33,13 +34,14 @@ class Problem:
     """Maximize the integral of `running` plus `terminal` at the horizon, where x' = `dynamics`.
 
     The keywords are the keys of a problem file: `states`, `dynamics` and `horizon`, and optionally
-    `controls`, `running`, `terminal`, `sense`, `parameters`, `state_space`, `boundary`, `periodic`,
-    `control_set`, `region`, `hamiltonian`, `exact`, `discretization` and `name`. A formula is text
-    or a sympy expression, a name is text or a symbol, and a set is a `Box`, a `Ball`, a `FiniteSet`
-    or a table as in the file.
+    `controls`, `running`, `terminal`, `sense`, `parameters`, `definitions`, `time`, `discount`,
+    `constraints`, `final`, `free_end`, `average`, `state_space`, `boundary`, `periodic`,
+    `control_set`, `region`, `hamiltonian`, `exact`, `discretization` and `name`. A formula or a
+    condition is text or a sympy expression, a name is text or a symbol, and a set is a `Box`, a
+    `Ball`, a `FiniteSet` or a table as in the file.
 
-    A problem is immutable. Its formulas are sympy expressions with the parameters substituted,
-    in real symbols of its own: take them from `states` and `controls`.
+    A problem is immutable. Its formulas are sympy expressions with the parameters and definitions
+    substituted, in real symbols of its own: take them from `states`, `controls` and `elapsed`.
     """
 
     name: str
@@ -49,11 +51,17 @@ class Problem:
     dynamics: tuple[sp.Expr, ...]
     running: sp.Expr
     terminal: sp.Expr
-    horizon: float
+    discount: float
+    constraints: tuple[sp.Basic, ...]
+    final: tuple[sp.Basic, ...]
+    horizon: float  # may be inf
+    free_end: bool
+    average: bool
     state_space: Box | Ball | None
     boundary: str
     control_set: Box | Ball | FiniteSet | None
     exact: sp.Expr | None
+    elapsed: sp.Symbol  # the time since the start, which the key `time` names
     time: sp.Symbol  # the time to go, in `exact`
 
     def __init__(self, /, **keys: Any) -> None:
@@ -70,23 +78,37 @@ class Problem:
         self.name = source.get("name", "problem")
         with located("sense"):
             self.sense = fields.choice(source.get("sense", "max"), _SENSES)
-        with located("parameters"):
-            constants = fields.parameters(source.get("parameters", {}))
-        symbols = self._symbols = Symbols(source["states"], source.get("controls", []), constants)
-        self.states, self.controls, self.time = symbols.states, symbols.controls, symbols.time
+        symbols = self._symbols = Symbols(source)
+        self.states, self.controls = symbols.states, symbols.controls
+        self.elapsed, self.time, constants = symbols.elapsed, symbols.time, symbols.constants
+        self._read_horizon(source, constants)
         self._read_formulas(source)
         self._read_sets(source, constants)
-        with located("horizon"):
-            self.horizon = fields.constant(source["horizon"], constants)
-            if not 0 < self.horizon < math.inf:
-                raise InputError(f"it must be positive and finite, not {self.horizon:g}")
         with located("discretization"):
             self._discretization = fields.settings(
                 source.get("discretization", {}), constants, KEYS
             )
             check_discretization_keys(self._discretization)
+        check_ending(self, has_final=source.get("final", []) != [])
         if self._region is not None:
             check_finite(self, self._region)
+
+    def _read_horizon(self, source: dict[str, Any], constants: fields.Constants) -> None:
+        with located("horizon"):
+            self.horizon = fields.constant(source["horizon"], constants)
+            if not self.horizon > 0:
+                raise InputError(f'it must be positive, or "inf", not {self.horizon:g}')
+        with located("discount"):
+            self.discount = fields.constant(source.get("discount", 0.0), constants)
+            if not 0 <= self.discount < math.inf:
+                raise InputError(
+                    f"it must be a finite rate of 0 or more, not {self.discount:g}: a reward s "
+                    "later counts exp(-discount*s) times. For rewards that grow, use the key time"
+                )
+        with located("free_end"):
+            self.free_end = fields.flag(source.get("free_end", False))
+        with located("average"):
+            self.average = fields.flag(source.get("average", False))
 
     def _read_formulas(self, source: dict[str, Any]) -> None:
         def read(key: str, value: Any) -> sp.Expr:
@@ -103,7 +125,13 @@ class Problem:
         self.dynamics = tuple(read("dynamics", each) for each in dynamics)
         self.running = read("running", source.get("running", 0.0))
         self.terminal = read("terminal", source.get("terminal", 0.0))
-        self.exact = read("exact", source.get("exact"))
+        for key in ("constraints", "final"):
+            with located(key):
+                setattr(
+                    self, key, fields.conditions(source.get(key, []), *self._symbols.scope(key))
+                )
+        exact, elapsed = read("exact", source.get("exact")), number(self.horizon) - self.time
+        self.exact = None if exact is None else exact.xreplace({self.elapsed: elapsed})
         self._given_hamiltonian = read("hamiltonian", source.get("hamiltonian"))
 
     def _read_sets(self, source: dict[str, Any], constants: fields.Constants) -> None:
@@ -128,11 +156,12 @@ class Problem:
         if isinstance(self.state_space, Box):
             with located("state_space"):
                 check_unconstrained(self.state_space, self._periodic, source["states"])
-        region = read("region", source.get("region"), "state", "box", "ball")
-        self._region: Box | Ball | None = region or self._whole_space()
-        for key, domain in (("state_space", self.state_space), ("region", region)):
-            if isinstance(domain, Box) and (domain.low == domain.high).any():
-                raise InputError(f"{key}: an interval has no width; give each a low under its high")
+        region = read("region", source.get("region"), "state", "box", "ball", "points")
+        self._region: Box | Ball | FiniteSet | None = region or self._whole_space()
+        if self.state_space is not None and not has_volume(self.state_space):
+            raise InputError(
+                "state_space: an interval has no width; give each a low under its high"
+            )
         with located("region"):
             if region is not None and not region.bounding_box.is_bounded:
                 raise InputError("its bounds must be finite")
@@ -156,7 +185,7 @@ class Problem:
         return 1 if self.sense == "max" else -1
 
     @property
-    def region(self) -> Box | Ball:
+    def region(self) -> Box | Ball | FiniteSet:
         """Where the answer is wanted: by default the state space, which must then be bounded."""
         if self._region is None:
             example = ", ".join(["[-1, 1]"] * len(self.states))
@@ -179,7 +208,7 @@ class Problem:
     @cached_property
     def hamiltonian(self) -> Hamiltonian:
         """H(x, p) and the control that attains it, derived on first use."""
-        return Hamiltonian(self, self._symbols.costates, self._given_hamiltonian, self._region)
+        return Hamiltonian(self, self._symbols, self._given_hamiltonian, self._region)
 
     @cached_property
     def maximizing(self) -> "Problem":
@@ -192,7 +221,8 @@ class Problem:
             given = -given.xreplace({p: -p for p in self._symbols.costates})
         negated = {"running": -self.running, "terminal": -self.terminal}
         negated["exact"] = None if exact is None else -exact
-        written = self._symbols.written({**negated, "hamiltonian": given})
+        written = {key: _negated(self._source[key]) for key in negated if key in self._source}
+        written |= {} if given is None else {"hamiltonian": self._symbols.written(given)}
         cached = ("hamiltonian", "maximizing", "_text")
         vars(mirror).update({key: value for key, value in vars(self).items() if key not in cached})
         vars(mirror).update(negated, sense="max", _given_hamiltonian=given)
@@ -200,8 +230,13 @@ class Problem:
         return mirror
 
     def terminal_values(self, points: ArrayLike) -> Floats:
-        """Evaluate `terminal` at points of shape (k, n)."""
-        return vectorized([self.terminal], self.states)(as_points(points, len(self.states)))[..., 0]
+        """Evaluate `terminal` at the horizon, at points of shape (k, n).
+
+        It is -inf where `final` does not hold, or inf for a cost.
+        """
+        allowed = piecewise((self.terminal, sp.And(*self.final)), (-self.sign * sp.oo, sp.true))
+        x = as_points(points, len(self.states))
+        return vectorized([allowed], (*self.states, self.elapsed))(x, [self.horizon])[..., 0]
 
     def exact_values(self, points: ArrayLike, t: float | None = None) -> Floats:
         """Evaluate `exact` at points of shape (k, n), with `t` to go (by default the horizon)."""
@@ -261,6 +296,12 @@ class Problem:
             f"<Problem {self.name!r}: {self.sense}, states ({_joined(self.states)}), "
             f"controls ({_joined(self.controls)}), horizon {self.horizon:g}>"
         )
+
+
+def _negated(written: Any) -> Any:
+    """Minus a formula as a file holds it. Its definitions stay, so it is no longer to read."""
+    [formula] = fields.listed(written)
+    return f"-({formula})" if isinstance(formula, str) else 0.0 - formula
 
 
 def _joined(symbols: Iterable[sp.Symbol]) -> str:

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from mfem.model.arithmetic import greatest, least, piecewise, unevaluated
+from mfem.model.arithmetic import piecewise, unevaluated
+from mfem.model.extrema import Max, Min
 
 Terms = dict[sp.Expr, sp.Expr]
 
@@ -29,7 +30,7 @@ def negated(value: sp.Expr) -> sp.Expr:
     if value.is_Add:
         return sp.Add(*map(negated, value.args))
     if isinstance(value, sp.Max):
-        return least(*map(negated, value.args))
+        return Min(*map(negated, value.args))
     if isinstance(value, sp.Piecewise):
         return piecewise(*((negated(branch), condition) for branch, condition in value.args))
     return -value
@@ -95,7 +96,7 @@ def best_of(candidates: Sequence[Optimum]) -> Optimum:
         return candidates[0]
     values = [candidate.value for candidate in candidates]
     # The first candidate that no later one beats is a best one.
-    wins = [at_least(values[i], greatest(*values[i + 1 :])) for i in range(len(values) - 1)]
+    wins = [at_least(values[i], Max(*values[i + 1 :])) for i in range(len(values) - 1)]
     axes = zip(*(candidate.point for candidate in candidates), strict=True)
     point = [piecewise(*zip(axis, [*wins, sp.true], strict=True)) for axis in axes]
-    return Optimum(greatest(*values), tuple(point))
+    return Optimum(Max(*values), tuple(point))

@@ -97,7 +97,7 @@ def _operator(text: str, position: int) -> str:
     operator = _SPELLINGS.get(text, text)
     if operator not in _OPERATORS:
         cure = {
-            "=": "write only the right-hand side, and == to compare",
+            "=": "write == to compare, and of an equation such as x' = v only the right-hand side",
             "\\": "write sin(x) and pi, not LaTeX",
             ".": "write sin(x) and x^2, with no prefix or dot",
             "'": "write only the right-hand side, and a name such as `x'` between backticks",

@@ -17,30 +17,54 @@ _PIECE = re.compile(
     | (?P<word>[^\s\#"'=,\[\]{}“”„«‘’‚\u200b\ufeff]+)""",
     re.VERBOSE | re.DOTALL | re.MULTILINE,
 )
+# A comment or a string, exactly as TOML cuts them. One that is not closed is cut where it may end.
+_QUOTED = re.compile(
+    r"""\#[^\n]* | "{3}(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z) | '{3}.*?(?:'{3,5}|\Z)
+    | "(?:\\.|[^"\\\n])*"? | '[^'\n]*'?""",
+    re.VERBOSE | re.DOTALL,
+)
 # In double quotes TOML reads the start of these as an escape, so that \nu would be the name u.
-_LATEX = re.compile(r"(?<!\\)\\(nu|theta|tau|rho|beta|frac|tanh?|times)(?![A-Za-z])")
+_LATEX = re.compile(
+    r"nu|neq?|neg|nabla|not|theta|tau|tanh?|times|text.*|tfrac|tilde|top?|rho|right|rm|[bf][a-z]+"
+)
 
 
 def parse_toml(text: str) -> dict[str, Any]:
     """Read TOML, mending curly quotes, minus signs and unquoted Greek where it forbids them."""
     text = re.sub(r"\r\n?", "\n", text.lstrip("\ufeff"))
-    if re.search(r"(?:\.[^.\n=,]{1,200}+){100}", text):  # tomllib is quadratic in a key's parts
-        raise InputError("not a problem file: a key has over 100 dotted parts")
-    for piece in _PIECE.finditer(text) if "\\" in text else ():
-        if piece.lastgroup == "double" and (command := _LATEX.search(piece[0])):
-            line = text.count("\n", 0, piece.start()) + 1
-            raise InputError(f"line {line}: {command[0]} is LaTeX; write it with no backslash")
     try:
         try:
-            return tomllib.loads(text)
-        except tomllib.TOMLDecodeError:
-            return tomllib.loads(_PIECE.sub(_mended, text))
+            return _loads(text)
+        except (tomllib.TOMLDecodeError, InputError):
+            return _loads(_PIECE.sub(_mended, text))
+    except InputError:
+        raise
     except tomllib.TOMLDecodeError as error:
         raise InputError(_explained(str(error), text)) from None
     except RecursionError:
         raise InputError("not valid TOML: the brackets are nested too deeply") from None
     except ValueError:
         raise InputError("not valid TOML: a number has too many digits") from None
+
+
+def _loads(text: str) -> dict[str, Any]:
+    # tomllib is quadratic in a key's parts.
+    if re.search(r"(?:\.[^.\n=,]{1,200}+){100}", _QUOTED.sub("_", text)):
+        raise InputError("not a problem file: a key has over 100 dotted parts")
+    if "\\" in text:
+        _refuse_latex(text)
+    return tomllib.loads(text)
+
+
+def _refuse_latex(text: str) -> None:
+    """Refuse an escape that starts a LaTeX command, or a name that the file uses elsewhere."""
+    names = set(re.findall(r"(?<![\\\w])\w\w+", text))
+    for string in _QUOTED.finditer(text):
+        escapes = re.finditer(r"\\(?:(([bfnrt][A-Za-z]*)\w*)|.)", string[0])
+        for escape in escapes if string[0][0] == '"' else ():
+            if escape[1] and (_LATEX.fullmatch(escape[2]) or escape[1] in names):
+                line = text.count("\n", 0, string.start() + escape.start()) + 1
+                raise InputError(f"line {line}: {escape[0]} is LaTeX; write it with no backslash")
 
 
 def _mended(piece: re.Match[str]) -> str:
@@ -54,6 +78,8 @@ def _mended(piece: re.Match[str]) -> str:
             return " "
         case "word":
             text = re.sub(f"[{DASHES}]", "-", text)
+            if text in ("True", "False", "TRUE", "FALSE"):
+                return text.lower()
             if dotted := re.fullmatch(r"([A-Za-z_]+\.)(\w+)", text):
                 return f'{dotted[1]}"{dotted[2]}"'
             is_loose_number = re.fullmatch(r"[-+]?(\.[0-9]+|[0-9]+\.)([eE][-+]?[0-9]+)?", text)

@@ -117,7 +117,7 @@ def test_files_as_people_type_them(changes):
         ({"region": {"box": [[1, -1]]}}, r"region: box: the bounds \[1, -1\] are reversed"),
         ({"region": {"box": [[0, 1], [0, 1]]}}, "2 dimensions, but the problem has 1 state"),
         ({"region": {"box": [[0, "inf"]]}}, "must be finite"),
-        ({"region": {"box": [[1, 1]]}}, "no width"),
+        ({"state_space": {"box": [[1, 1]]}}, "no width"),
         ({"region": {"bax": [[0, 1]]}}, "did you mean 'box'"),
         ({"region": [[0, 1]]}, "expected a table such as { box"),
         ({"state_space": Box([0, 2])}, "region: .* outside the state space"),
