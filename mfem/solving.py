@@ -1,24 +1,32 @@
 """`solve`: from a problem and a few options to a solution."""
 
 import logging
+import math
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import singledispatch
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from mfem._base.checkpoint import Checkpoint
 from mfem._base.errors import InputError
 from mfem._base.messages import quoted
 from mfem._base.progress import noting_compilation
+from mfem._base.resources import GIB, Resources
 from mfem._base.text import StrPath
 from mfem.geometry.grid import per_axis
 from mfem.model.discretization_table import discretization_from_table
 from mfem.model.loading import load_problem
 from mfem.model.problem import Problem
-from mfem.schemes import SOLVERS
+from mfem.schemes import SCHEMES, check_method, pick
+from mfem.schemes.look_ahead.scheme import LookAhead
+from mfem.schemes.scheme import Request, Scheme, StandaloneScheme
+from mfem.schemes.span import SpanScheme
 from mfem.solution import Solution
-from mfem.solution.marching import GIB, Resources, march
+from mfem.solution.marching import march
+from mfem.solution.solution import as_solution
 from mfem.spaces import Space
 from mfem.spaces.discretization import STIFFNESSES, Discretization, check_choice, check_positive
 
@@ -49,7 +57,8 @@ def solve(
         problem: A problem, its file, or the name of an example.
         tol: The largest error wanted in the region. It sets the problem's own discretization
             aside. With neither, the aim is 1% of the value's range.
-        method: `mfem`, `fleming-mceneaney` or `limit`.
+        method: `mfem`, `fleming-mceneaney` or `limit`. `mfem` runs as the look-ahead scheme where
+            it can, `look-ahead` insists on that, and `auto` picks among the schemes.
         stiffness: `argmax`, `hamiltonian`, `exact` or `trajectory`.
         dt: The time step.
         dx: The spacing of the grids: one number, or one for each state.
@@ -60,11 +69,14 @@ def solve(
         memory_limit: In GiB. A discretization that needs more is refused, or never chosen.
         checkpoint: A file to save progress in, and to resume from if it exists.
         client: A `dask.distributed.Client` to spread each step over.
+
+    Returns:
+        The solution. Its `scheme` names the scheme that ran.
     """
     began = time.perf_counter()
     if not isinstance(problem, Problem):
         problem = load_problem(problem)
-    check_choice("method", method, tuple(SOLVERS))
+    check_method(method)
     if stiffness is not None:
         check_choice("stiffness", stiffness, STIFFNESSES)
     tol = None if tol is None else check_positive("tol", tol)
@@ -74,22 +86,26 @@ def solve(
     _ = problem.maximizing.hamiltonian  # an unbounded one is an error, whichever scheme runs
     spacing = None if dx is None else per_axis("dx", dx, len(problem.states))
 
+    request = Request(method, tol, stiffness, dt, spacing, discretization)
+    if _is_standalone(discretization):
+        if elements is not None or tests is not None:
+            raise InputError("this discretization has its own elements and tests: leave them out")
+    elif any(each is not None for each in (discretization, elements, tests)) or (
+        tol is None and problem.discretization is not None
+    ):
+        chosen = choose(problem, discretization, stiffness, dt, spacing, elements, tests)
+        request = replace(request, discretization=chosen)
+    scheme, reason = pick(problem, request)
+
     resources = Resources(time_limit, memory_limit * GIB, client)
     if checkpoint is not None:
-        from mfem.solution.checkpoint import Checkpoint
-
-        resources = replace(resources, checkpoint=Checkpoint(checkpoint, problem, method))
-    own = discretization is not None or elements is not None or tests is not None
-    if own or (tol is None and problem.discretization is not None):
-        chosen = choose(problem, discretization, stiffness, dt, spacing, elements, tests)
-        solution = _solve_as_given(problem, chosen, method, tol, resources)
-    else:
-        from mfem.adaptive import solve_to_tolerance
-
-        solution = solve_to_tolerance(problem, tol, method, stiffness, dt, spacing, resources)
-
+        # A new name or table leaves the problem what it was; the discretization is compared apart.
+        text = problem.replace(name=None, discretization=None).to_toml()
+        resources = replace(resources, checkpoint=Checkpoint(checkpoint, text, scheme.method))
+    solution = run(scheme, problem, request, resources)
     if resources.checkpoint is not None:
         resources.checkpoint.discard()
+    solution.statistics["reason"] = reason
     solution.statistics["seconds"]["total"] = time.perf_counter() - began
     for warning in solution.warnings:
         logging.getLogger("mfem").warning(warning)
@@ -132,24 +148,43 @@ def choose(
             f"the elements have {chosen.elements.dimension} axes, and the problem has "
             f"{len(problem.states)} states: give the centers one axis for each"
         )
-    chosen.steps(problem.horizon)
+    if problem.horizon < math.inf:
+        chosen.steps(problem.horizon)
     return chosen if dx is None else chosen.respaced(dx)
 
 
-def _solve_as_given(
-    problem: Problem,
-    discretization: Discretization,
-    method: str,
-    tol: float | None,
-    resources: Resources,
+def _is_standalone(discretization: object) -> bool:
+    """Whether it is of a scheme's own kind, which that scheme lays the other options over."""
+    kinds = tuple({scheme.discretization_type for scheme in SCHEMES.values()} - {Discretization})
+    return isinstance(discretization, kinds)
+
+
+@singledispatch
+def run(scheme: Scheme, problem: Problem, request: Request, resources: Resources) -> Solution:
+    """Solve with a scheme that takes the request. Each family of schemes has a rule."""
+    raise TypeError(f"{type(scheme).__name__} must be a StandaloneScheme or a SpanScheme")
+
+
+@run.register
+def _(
+    scheme: StandaloneScheme, problem: Problem, request: Request, resources: Resources
 ) -> Solution:
-    solution, node_values = march(problem, discretization, method, resources)
-    if not discretization.looks_ahead(method):
+    return as_solution(problem, scheme, scheme.solve(problem, request, resources))
+
+
+@run.register
+def _(scheme: LookAhead, problem: Problem, request: Request, resources: Resources) -> Solution:
+    from mfem.adaptive import audited
+
+    return audited(problem, request, resources)
+
+
+@run.register
+def _(scheme: SpanScheme, problem: Problem, request: Request, resources: Resources) -> Solution:
+    if request.discretization is not None and request.tol is None:
         from mfem.verification import diagnosed
 
-        solution = diagnosed(solution)
-    if tol is not None or discretization.looks_ahead(method):
-        from mfem.adaptive import estimated
+        return diagnosed(march(problem, request.discretization, scheme, resources)[0])
+    from mfem.adaptive import against_reference
 
-        solution = estimated(solution, node_values, tol, resources)
-    return solution
+    return against_reference(scheme, problem, request, resources)

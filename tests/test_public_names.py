@@ -36,9 +36,20 @@ def public_names():
     yield from (f"problem file: {key}" for key in KEYS)
 
 
+def extends(new, old):
+    """Whether a line has only gained parameters with defaults, or a flag has gained choices."""
+    if old.startswith("$"):
+        return " --" in old and new.startswith(f"{old} ")
+    added = new.removeprefix(f"{old[:-1]}, ")
+    return (
+        old.endswith(")") and added != new and all("=" in p or p == "*" for p in added.split(", "))
+    )
+
+
 def test_the_public_names_are_those_listed():
     listed, found = set(LISTING.read_text("utf-8").splitlines()), set(public_names())
-    assert not sorted(listed - found), "these were promised, and are gone or changed"
+    gone = [line for line in listed - found if not any(extends(new, line) for new in found)]
+    assert not sorted(gone), "these were promised, and are gone or changed"
     assert not sorted(found - listed), "these are new: run python -m tests.test_public_names"
 
 

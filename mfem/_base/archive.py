@@ -19,7 +19,7 @@ from mfem._base.errors import InputError
 from mfem._base.messages import quoted
 from mfem._base.text import StrPath, unreadable
 
-FORMAT = 1
+FORMAT = 2  # the one that is written; every earlier one is read
 
 # What zipfile, numpy's header reader and json raise on damaged bytes.
 _DAMAGE = (
@@ -76,9 +76,10 @@ class Archive:
             kind = str(self._load(archive, members["kind"]))
             if kind != f"maxplus-mfem {self._kind}":
                 raise InputError(f"{foreign}, but a {quoted(kind)}")
-            if (version := int(self._load(archive, members["format"]).item())) != FORMAT:
+            self.version = int(self._load(archive, members["format"]).item())
+            if not 1 <= self.version <= FORMAT:
                 raise InputError(
-                    f"it has format {version}, and this version reads format {FORMAT}; "
+                    f"it has format {self.version}, and this version reads up to {FORMAT}; "
                     "upgrade maxplus-mfem to read a newer file"
                 )
             self._arrays = {name: self._load(archive, each) for name, each in members.items()}

@@ -5,58 +5,64 @@ from dataclasses import replace
 
 import numpy as np
 
+from mfem._base.resources import Resources
 from mfem.adaptive.classical import measured, refine_classical
 from mfem.adaptive.level import Level
 from mfem.adaptive.planning import Planner
-from mfem.adaptive.refinement import Outcome, refine
+from mfem.adaptive.refinement import SCHEME, Outcome, refine
 from mfem.adaptive.report import cure_for, reported
-from mfem.geometry.grid import Floats
 from mfem.model.problem import Problem
+from mfem.schemes.scheme import Request
+from mfem.schemes.span import SpanScheme
 from mfem.solution import Solution
-from mfem.solution.marching import Resources
+from mfem.solution.marching import march
 from mfem.spaces.discretization import count_steps
+from mfem.verification import diagnosed
 
 _REFERENCE_SHARE = 0.25
 """The part of the tolerance, and of the time, that goes to a reference solution."""
 
 
-def solve_to_tolerance(
-    problem: Problem,
-    tol: float | None,
-    method: str,
-    stiffness: str | None,
-    dt: float | None,
-    dx: Floats | None,
-    resources: Resources,
+def audited(problem: Problem, request: Request, resources: Resources) -> Solution:
+    """The look-ahead scheme, with an estimate from its own runs.
+
+    It chooses all that is not given. With no `tol`, it aims at 1% of the value's range.
+    """
+    if request.discretization is not None:
+        solved = march(problem, request.discretization, SCHEME, resources)
+        level = Level(*solved, np.zeros(0), thorough=True)
+        return reported(level, request.tol, cure_for(None, resources, pinned=True))
+    began, planner = time.perf_counter(), _planner(problem, request)
+    outcome = refine(problem, request.tol, planner, resources)
+    cure = cure_for(outcome.obstacle, resources, pinned=planner.is_pinned)
+    solution = reported(outcome.level, outcome.tol, cure)
+    solution.statistics["levels"] = outcome.levels
+    return _timed(solution, began)
+
+
+def against_reference(
+    scheme: SpanScheme, problem: Problem, request: Request, resources: Resources
 ) -> Solution:
-    """Choose all that is not given. With no `tol`, aim at 1% of the value's range."""
-    began = time.perf_counter()
-    steps = None if dt is None else count_steps(problem.horizon, dt)
-    planner = Planner(problem.maximizing, steps, dx)
-    if method != "fleming-mceneaney" and stiffness in (None, "trajectory"):
-        outcome = refine(problem, tol, planner, resources)
-        cure = cure_for(outcome.obstacle, resources, pinned=planner.is_pinned)
-        solution = reported(outcome.level, outcome.tol, cure)._annotated(method=method)
-        solution.statistics["levels"] = outcome.levels
-    else:
-        tol = tol or _reference(problem, None, resources).tol
-        reference = _reference(problem, tol, resources)
-        stiffness = stiffness or "trajectory"
-        solution = refine_classical(reference, tol, method, stiffness, planner, resources)
+    """One of the paper's schemes, with its distance from a look-ahead solution as its estimate."""
+    began, planner = time.perf_counter(), _planner(problem, request)
+    tol = request.tol or _reference(problem, None, resources).tol
+    if request.discretization is not None:
+        solution = diagnosed(march(problem, request.discretization, scheme, resources)[0])
+        cure = cure_for(None, resources, pinned=True)
+        return measured(solution, _reference(problem, tol, resources), tol, cure)
+    reference, stiffness = _reference(problem, tol, resources), request.stiffness or "trajectory"
+    return _timed(refine_classical(reference, tol, scheme, stiffness, planner, resources), began)
+
+
+def _planner(problem: Problem, request: Request) -> Planner:
+    steps = None if request.dt is None else count_steps(problem.horizon, request.dt)
+    return Planner(problem.maximizing, steps, request.dx)
+
+
+def _timed(solution: Solution, began: float) -> Solution:
     seconds = solution.statistics["seconds"]
     seconds["choosing"] = time.perf_counter() - began - sum(seconds.values())
     return solution
-
-
-def estimated(
-    solution: Solution, node_values: list[Floats], tol: float | None, resources: Resources
-) -> Solution:
-    """A solution on a given discretization, with an estimate of its error."""
-    cure = cure_for(None, resources, pinned=True)
-    if solution.discretization.looks_ahead(solution.method):
-        return reported(Level(solution, node_values, np.zeros(0), thorough=True), tol, cure)
-    assert tol is not None
-    return measured(solution, _reference(solution.problem, tol, resources), tol, cure)
 
 
 def _reference(problem: Problem, tol: float | None, resources: Resources) -> Outcome:

@@ -8,14 +8,16 @@ import numpy as np
 
 from mfem._base.clock import OutOfTimeError, until
 from mfem._base.errors import InputError
+from mfem._base.resources import Resources
 from mfem.adaptive.fitting import Fit
 from mfem.adaptive.planning import Planner
 from mfem.adaptive.refinement import Obstacle, Outcome
 from mfem.adaptive.report import cure_for, missed, reported
 from mfem.geometry.sampling import spread
+from mfem.schemes.span import SpanScheme
 from mfem.solution import Solution
-from mfem.solution.marching import Resources, march, memory_needed
-from mfem.spaces.discretization import Discretization
+from mfem.solution.marching import march
+from mfem.spaces.discretization import Discretization, traits
 from mfem.verification import diagnosed, remarks
 
 _POINTS = 2000
@@ -43,31 +45,30 @@ def measured(solution: Solution, reference: Outcome, tol: float, cure: str) -> S
 def refine_classical(
     reference: Outcome,
     tol: float,
-    method: str,
+    scheme: SpanScheme,
     stiffness: str,
     planner: Planner,
     resources: Resources,
 ) -> Solution:
     """Halve the spacing and shorten the step, until the scheme is within `tol`."""
-    problem, n = reference.level.solution.problem, len(planner.problem.states)
+    problem = reference.level.solution.problem
     fit = Fit.of(reference.level.solution)
-    # Fleming-McEneaney's transition takes elements^2 x nodes operations.
-    growth = 2 ** (n * (3 if method == "fleming-mceneaney" else 1) + 1)
     deadline = time.perf_counter() + resources.seconds
-    best, least, seconds, idle = None, math.inf, 0.0, 0
+    best, least, pace, idle = None, math.inf, 0.0, 0
     obstacle: Obstacle | None = None
     for number in range(_MOST_LEVELS):
         discretization = _level(fit, stiffness, planner, number)
-        if best and memory_needed(planner.problem, discretization, method) > resources.memory:
+        cost = scheme.cost(planner.problem, discretization)
+        if best and cost.memory > resources.memory:
             obstacle = "memory"
             break
-        if number > 1 and time.perf_counter() + growth * seconds > deadline:
+        if number > 1 and time.perf_counter() + pace * cost.seconds > deadline:
             obstacle = "time"
             break
         began = time.perf_counter()
         try:
             with until(deadline if best else math.inf):
-                solution = march(problem, discretization, method, resources)[0]
+                solution = march(problem, discretization, scheme, resources)[0]
         except OutOfTimeError:
             obstacle = "time"
             break
@@ -75,7 +76,7 @@ def refine_classical(
             if best is None:
                 raise
             break
-        seconds = time.perf_counter() - began
+        pace = (time.perf_counter() - began) / cost.seconds
         solution.statistics["levels"] = number + 1
         estimate = measured(solution, reference, tol, "").error_estimate or 0.0
         idle = 0 if estimate < 0.9 * least else idle + 1
@@ -101,6 +102,6 @@ def _level(fit: Fit, stiffness: str, planner: Planner, number: int) -> Discretiz
     if planner.spacing is not None:
         d = d.respaced(planner.spacing)
     steps = d.steps(fit.horizon)
-    if stiffness in ("exact", "trajectory"):  # each step adds a projection error, and little else
+    if traits(d).integrates:  # each step adds a projection error, and little else
         steps = round(fit.discretization(stiffness, cells).steps(fit.horizon) * 1.3**number)
     return replace(d, dt=fit.horizon / (planner.steps or steps))

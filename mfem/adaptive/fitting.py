@@ -13,7 +13,7 @@ from mfem.geometry.sets import Box
 from mfem.model.problem import Problem
 from mfem.solution import Solution
 from mfem.spaces import LipschitzSpace, QuadraticSpace
-from mfem.spaces.discretization import Discretization
+from mfem.spaces.discretization import Discretization, traits
 
 _CELLS = {1: 400, 2: 80, 3: 32}
 _STARTS = 16
@@ -87,7 +87,7 @@ class Fit:
         """With the time step that balances its own error against that of the projections."""
         assert isinstance(d.elements.centers, Grid)
         cells = self.horizon * (self.speed / d.elements.centers.spacing).max()
-        cells_a_step = 3 if d.stiffness in ("exact", "trajectory") else 1
+        cells_a_step = 3 if traits(d).integrates else 1
         return replace(d, dt=self.horizon / max(_FEWEST_STEPS, math.ceil(cells / cells_a_step)))
 
 

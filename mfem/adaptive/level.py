@@ -12,6 +12,7 @@ from mfem.adaptive.switching import retimed_rewards
 from mfem.adaptive.terrain import Layer, Terrain, ridge_heights
 from mfem.geometry.grid import Floats
 from mfem.schemes.look_ahead.factored import projects_terminal
+from mfem.schemes.look_ahead.feedback import LookAheadReader
 from mfem.schemes.look_ahead.nodal import terminal_at
 from mfem.solution import Solution
 
@@ -52,7 +53,8 @@ class Level:
     def __init__(
         self, solution: Solution, node_values: list[Floats], known: Floats, *, thorough: bool
     ) -> None:
-        self.solution, self._feedback = solution, solution._feedback
+        assert isinstance(solution._reader, LookAheadReader)
+        self.solution, self._feedback = solution, solution._reader
         self.nodes = self._feedback.elements.nodes
         region, steps = solution.problem.region, len(node_values) + 1
         self._band = EDGE_BAND * (region.bounding_box.high - region.bounding_box.low)

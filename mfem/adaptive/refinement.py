@@ -10,19 +10,22 @@ import numpy as np
 
 from mfem._base import limits
 from mfem._base.clock import OutOfTimeError, until
+from mfem._base.resources import Cost, Resources
 from mfem.adaptive.layout import Layout
 from mfem.adaptive.level import Level
 from mfem.adaptive.planning import DISPUTED, Planner
 from mfem.geometry.grid import Floats
 from mfem.model.problem import Problem
-from mfem.schemes.look_ahead.factored import factors
-from mfem.solution.marching import Resources, march, memory_needed
+from mfem.schemes.look_ahead.scheme import LookAhead
+from mfem.solution.marching import march
 from mfem.trajectories.search import Searcher
 from mfem.trajectories.shooting import survey
 
 Obstacle = Literal["time", "memory", "stall"]
 
+SCHEME = LookAhead()
 _LOG = logging.getLogger("mfem")
+_CHEAP_SECONDS = 1.0
 _PATIENCE = 3
 """How many levels in a row may fail to lower the estimate by a fifth, when the rest is done."""
 
@@ -51,13 +54,14 @@ def refine(problem: Problem, tol: float | None, planner: Planner, resources: Res
         discretization = layout.discretization(problem.horizon)
         try:
             with until(math.inf if number == compulsory else budget.last_call):
-                solved = march(problem, discretization, "mfem", resources)
+                solved = march(problem, discretization, SCHEME, resources)
         except OutOfTimeError:
             assert best is not None
             return replace(best, levels=number, obstacle="time")
         seconds = time.perf_counter() - began
         # A quick audit first pays only if the solve was cheap and is likely to fall short.
-        thorough = best is not None and (seconds > 1 or _is_promising(layout, best))
+        is_costly = SCHEME.cost(planner.problem, discretization).seconds > _CHEAP_SECONDS
+        thorough = best is not None and (is_costly or _is_promising(layout, best))
         level = Level(*solved, known, thorough=thorough)
         aim = tol or _default_tolerance(level, scales.relief)
         if number > 1 and not thorough and _reached(level, aim):
@@ -105,31 +109,25 @@ class _Budget:
         if self._deadline == math.inf:
             self._deadline = time.perf_counter() + self._resources.seconds
             solve_seconds, audit_seconds = min(solve_seconds, 0.02), min(audit_seconds, 0.02)
-        work, audit_work = self._work(layout)
-        self._pace, self._audit_pace = solve_seconds / work, audit_seconds / audit_work
+        self._pace = solve_seconds / self._cost(layout).seconds
+        self._audit_pace = audit_seconds / self._audit_work(layout)
 
     def obstacle(self, layout: Layout) -> Obstacle | None:
         if layout.counts.max() > limits.AXIS_NODES:
             return "memory"
-        discretization = layout.discretization(self._problem.horizon)
+        cost = self._cost(layout)
         # The best level so far is kept beside the next one.
-        if 1.3 * memory_needed(self._problem, discretization, "mfem") > self._resources.memory:
+        if 1.3 * cost.memory > self._resources.memory:
             return "memory"
-        work, audit_work = self._work(layout)
-        seconds = self._pace * work + self._audit_pace * audit_work
+        seconds = self._pace * cost.seconds + self._audit_pace * self._audit_work(layout)
         return "time" if time.perf_counter() + seconds > self._deadline else None
 
-    def _work(self, layout: Layout) -> tuple[float, float]:
-        """Of the solve and of its audit, in Runge-Kutta steps."""
-        search, n = layout.search, len(layout.counts)
-        cost = Searcher(self._problem, search).cost
-        # After the first step, each trial also reads the elements of a cell's corners.
-        reading = cost / (search.pieces * search.substeps) * n * 2**n / 8
-        transforms, later = 6 * layout.grades, max(0, layout.steps - 2)
-        if factors(self._problem):
-            return math.prod(layout.counts) * transforms * (1 + later), cost * layout.steps
-        at_a_node = (cost + transforms) * (1 + later) + reading * later
-        return math.prod(layout.counts) * at_a_node, cost * layout.steps
+    def _cost(self, layout: Layout) -> Cost:
+        return SCHEME.cost(self._problem, layout.discretization(self._problem.horizon))
+
+    def _audit_work(self, layout: Layout) -> int:
+        """The Runge-Kutta steps of one probe."""
+        return Searcher(self._problem, layout.search).cost * layout.steps
 
 
 def _is_promising(layout: Layout, best: Outcome) -> bool:

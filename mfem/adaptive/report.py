@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from mfem._base.resources import GIB, Resources
 from mfem.adaptive.level import EDGE_BAND, Errors, Level
 from mfem.adaptive.planning import DISPUTED
 from mfem.adaptive.refinement import Obstacle
 from mfem.solution import Solution
-from mfem.solution.marching import GIB, Resources
 
 
 def reported(level: Level, tol: float | None, cure: str) -> Solution:

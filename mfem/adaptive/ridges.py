@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from mfem.adaptive.audit import difference
 from mfem.adaptive.terrain import Indices
 from mfem.geometry.grid import Floats
-from mfem.schemes.look_ahead.feedback import Feedback
+from mfem.schemes.look_ahead.feedback import LookAheadReader
 from mfem.trajectories.controls import denser
 from mfem.trajectories.plant import SLACK
 from mfem.trajectories.search import Searcher
@@ -24,7 +24,7 @@ class Surroundings:
     States within `band` of an infeasible one are left out.
     """
 
-    def __init__(self, feedback: Feedback, step: int, visited: Floats, band: Floats) -> None:
+    def __init__(self, feedback: LookAheadReader, step: int, visited: Floats, band: Floats) -> None:
         self._feedback, self._step, self._visited, self._band = feedback, step, visited, band
         self._nodes = feedback.elements.nodes
         self._low, self._spacing = self._nodes.low, self._nodes.spacing

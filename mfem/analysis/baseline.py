@@ -7,19 +7,28 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from mfem._base.resources import GIB, Resources
 from mfem._base.text import StrPath
-from mfem.adaptive import solve_to_tolerance
+from mfem.adaptive import audited
 from mfem.adaptive.fitting import Fit
-from mfem.analysis.cost import is_coarsest, rescaled, seconds_needed
 from mfem.analysis.reference import Reference, known_value
+from mfem.analysis.rescaling import is_coarsest, rescaled
 from mfem.analysis.runs import Job
 from mfem.geometry.grid import per_axis
 from mfem.model.loading import load_problem
 from mfem.model.problem import Problem
+from mfem.schemes import pick
+from mfem.schemes.scheme import Request
+from mfem.schemes.stepping import SteppingScheme
 from mfem.solution import Solution
-from mfem.solution.marching import GIB, Resources, memory_needed
 from mfem.solving import MEMORY_LIMIT, choose
-from mfem.spaces.discretization import STIFFNESSES, Discretization, check_choice, check_positive
+from mfem.spaces.discretization import (
+    STIFFNESSES,
+    Discretization,
+    check_choice,
+    check_positive,
+    traits,
+)
 
 _REFERENCE_SECONDS = 10.0
 _REFERENCE_GAIN = 5  # over the default tolerance
@@ -62,7 +71,7 @@ class Baseline:
             self._pacing = fit if dt is None else None
             discretization = fit.discretization(stiffness or _usual_stiffness(problem))
         self.discretization = choose(problem, discretization, stiffness, dt, spacing)
-        if remark and self.discretization.stiffness != "trajectory":
+        if remark and not traits(self.discretization).simulates:
             self.notes.append(remark)
 
     @cached_property
@@ -94,20 +103,21 @@ class Baseline:
         while not self._is_pinned:
             for following in _WHOLE_FACTORS if len(rewards.states) <= 2 else _CLOSE_FACTORS:
                 d = self.scaled(factor)
-                planned = jobs(d)
+                costs = [scheme.cost(rewards, each) for each, scheme in jobs(d)]
                 if is_coarsest(d) or (
-                    sum(seconds_needed(rewards, *job) for job in planned) <= seconds
-                    and max(map(self._memory, planned)) <= _LARGEST_SHARE * self.resources.memory
+                    sum(cost.seconds for cost in costs) <= seconds
+                    and max(cost.memory for cost in costs) <= _LARGEST_SHARE * self.resources.memory
                 ):
                     return factor
                 factor = decade * following
             decade *= 10
         return factor
 
-    def _memory(self, job: Job) -> float:
-        if self.problem.periodic and job[0].stiffness != "trajectory":
-            return 0  # it will be refused
-        return memory_needed(self.problem.maximizing, *job)
+    def job(self, d: Discretization, method: str) -> Job:
+        """The discretization, with the scheme that `solve` would run on it."""
+        scheme, _ = pick(self.problem, Request(method, discretization=d))
+        assert isinstance(scheme, SteppingScheme)
+        return d, scheme
 
     @cached_property
     def _finer(self) -> Solution:
@@ -115,7 +125,7 @@ class Baseline:
 
         def solved(tol: float | None) -> Solution:
             local = replace(self.resources, client=None)
-            return solve_to_tolerance(self.problem, tol, "mfem", None, None, None, local)
+            return audited(self.problem, Request("mfem", tol), local)
 
         first = solved(None)
         if known_value(self.problem) or not first.converged or first.tol is None:

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 from mfem._base.errors import InputError
 from mfem._base.text import StrPath
 from mfem.analysis.baseline import Baseline
-from mfem.analysis.cost import rescaled
 from mfem.analysis.reference import Reference, measure
+from mfem.analysis.rescaling import rescaled
 from mfem.analysis.runs import Job, Run, log_warnings, run_all
 from mfem.assembly.nodes import typical_spacing
 from mfem.geometry.grid import Floats, Grid
 from mfem.model.problem import Problem
-from mfem.schemes import SOLVERS
-from mfem.spaces.discretization import Discretization, check_choice
+from mfem.schemes import check_method
+from mfem.spaces.discretization import Discretization
 
 _SECONDS = 20.0
 _ROUNDING = 1e-12
@@ -102,10 +102,22 @@ def study(
     """Refine a discretization in dt, in dx and in both, and fit the order of the error.
 
     Each ladder has `levels` runs: by default 4 for one state, and 3 for more. They start from a
-    coarser dx if the finest would take long, unless `dx` is given. The other arguments are those
-    of `solve`, except that `client` takes whole runs.
+    coarser dx if the finest would take long, unless `dx` is given.
+
+    Args:
+        problem: A problem, its file, or the name of an example.
+        method: `mfem`, `fleming-mceneaney` or `limit`.
+        stiffness: `argmax`, `hamiltonian`, `exact` or `trajectory`.
+        dt: The first time step.
+        dx: The first spacing of the grids: one number, or one for each state.
+        discretization: The first one, in place of the problem's own. With neither, one is fitted.
+        levels: The number of runs in a ladder.
+        client: A `dask.distributed.Client`, whose workers take whole runs.
+
+    Returns:
+        The ladders, each with its errors and its fitted order.
     """
-    check_choice("method", method, tuple(SOLVERS))
+    check_method(method)
     if levels is not None and not (isinstance(levels, Integral) and 2 <= levels <= 8):
         raise InputError(f"levels must be a whole number from 2 to 8, not {levels!r}")
     baseline = Baseline(problem, discretization, stiffness, dt, dx, client)
@@ -113,16 +125,19 @@ def study(
     levels = levels or (4 if len(problem.states) == 1 else 3)
     if _is_scattered(first):
         baseline.notes.append("scattered centers cannot be refined, so the ladders end with them")
-    order = _ORDERS_IN_DT.get(first.stiffness) if method == "mfem" else None
+    order = (
+        _ORDERS_IN_DT.get(first.stiffness) if baseline.job(first, method)[1].uses_tests else None
+    )
     rungs = _rungs(levels, order or 1.0)
     distinct = sorted(set().union(*rungs.values()))
 
     def jobs(d: Discretization) -> list[Job]:
         horizon, steps = problem.horizon, d.steps(problem.horizon)
-        return [
-            (replace(_halved(d, in_dx, levels), dt=horizon / round(steps * 2**in_dt)), method)
+        ladder = (
+            replace(_halved(d, in_dx, levels), dt=horizon / round(steps * 2**in_dt))
             for in_dt, in_dx in distinct
-        ]
+        )
+        return [baseline.job(each, method) for each in ladder]
 
     factor = baseline.coarsening(jobs, _SECONDS)
     if factor > 1 and baseline.is_given():

@@ -48,12 +48,10 @@ class Raster:
 
     def values(self, solution: Solution, t: float | None = None) -> Floats:
         """The solution at the points: axis by axis if they are a whole grid, which is quicker."""
-        d, problem = solution.discretization, solution.problem
-        is_whole = isinstance(problem.region, Box)
-        if self.grid is None or not is_whole or t == 0 or d.looks_ahead(solution.method):
+        problem = solution.problem
+        if self.grid is None or not isinstance(problem.region, Box) or t == 0:
             return solution(self.points, t)
-        step = -1 if t is None else round(t / d.dt)
-        return problem.sign * (d.elements.at(self.grid) @ solution.coefficients[step]) + 0.0
+        return problem.sign * solution._reader.values_on(self.grid, solution._time(t)) + 0.0
 
     def image(self, values: Floats) -> Floats:
         """The values laid out on the grid's long axes, with NaN outside the region."""

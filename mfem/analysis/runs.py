@@ -4,22 +4,25 @@ import logging
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from numba.core.event import install_timer
 
 from mfem._base.errors import InputError
 from mfem._base.progress import progress
+from mfem._base.resources import Call, Resources
 from mfem.analysis.raster import Raster
 from mfem.analysis.reference import Measurement, Reference, measure
 from mfem.geometry.grid import Floats
 from mfem.model.problem import Problem
+from mfem.schemes import require
+from mfem.schemes.scheme import Request
+from mfem.schemes.stepping import SteppingScheme
 from mfem.solution import Solution
-from mfem.solution.marching import Resources, march
+from mfem.solution.marching import march
 from mfem.spaces.discretization import Discretization
 from mfem.verification import diagnose
 
-Job = tuple[Discretization, str]  # and a method
+Job = tuple[Discretization, SteppingScheme]
 
 _BRIEF = 0.3  # seconds
 
@@ -29,6 +32,7 @@ class Run:
     """One method on one discretization.
 
     Attributes:
+        scheme: The form of the method that ran, as in `Solution`.
         solution: None if the method cannot run there, and then `refusal` says why.
         error: Its distance from the reference, at the horizon.
         seconds: Of the assembly and the steps, without compilation.
@@ -41,6 +45,7 @@ class Run:
     seconds: float | None = None
     refusal: str | None = None
     _values: Floats | None = field(default=None, repr=False)
+    scheme: str = ""
 
 
 def run_all(
@@ -55,7 +60,7 @@ def run_all(
     if client is None:
         runs = [_run(*call) for call in progress(calls, "runs (compiling on first use)")]
     else:
-        futures = [client.submit(_run_packed, _Packed(call), pure=False) for call in calls]
+        futures = [client.submit(Call(_run, *call), pure=False) for call in calls]
         runs = [future.result() for future in progress(futures, "runs")]
     if all(run.refusal for run in runs):
         raise InputError(runs[0].refusal)
@@ -74,36 +79,25 @@ def log_warnings(run: Run, name: str) -> None:
         logging.getLogger("mfem").warning(f"{name}: {warning}")
 
 
-class _Packed:
-    """Hides arguments from Dask, which would take dataclasses apart and rebuild them."""
-
-    def __init__(self, arguments: tuple[Any, ...]) -> None:
-        self.arguments = arguments
-
-
-def _run_packed(packed: _Packed) -> Run:
-    return _run(*packed.arguments)
-
-
-def _run(problem: Problem, d: Discretization, method: str, resources: Resources) -> Run:
+def _run(problem: Problem, d: Discretization, scheme: SteppingScheme, resources: Resources) -> Run:
     try:
-        solution, seconds, compiling = _timed(problem, d, method, resources)
+        require(scheme, problem, Request(scheme.name, discretization=d))
+        solution, seconds, compiling = _timed(problem, d, scheme, resources)
         if compiling and seconds < _BRIEF:  # then imports and other first costs are most of it
-            solution, seconds, _ = _timed(problem, d, method, resources)
+            solution, seconds, _ = _timed(problem, d, scheme, resources)
     except InputError as error:
-        return Run(method, d, refusal=str(error))
-    if not d.looks_ahead(method):
-        solution.warnings.extend(diagnose(solution))
+        return Run(scheme.method, d, refusal=str(error), scheme=scheme.name)
+    solution.warnings.extend(diagnose(solution))
     values = Raster.of(problem.region).values(solution)
-    return Run(method, d, solution, seconds=seconds, _values=values)
+    return Run(scheme.method, d, solution, seconds=seconds, _values=values, scheme=scheme.name)
 
 
 def _timed(
-    problem: Problem, d: Discretization, method: str, resources: Resources
+    problem: Problem, d: Discretization, scheme: SteppingScheme, resources: Resources
 ) -> tuple[Solution, float, float]:
     """The solution, the seconds of its work, and those that numba took to compile or load."""
     compiling: list[float] = []
     began = time.perf_counter()
     with install_timer("numba:compiler_lock", compiling.append):
-        solution = march(problem, d, method, resources)[0]
+        solution = march(problem, d, scheme, resources)[0]
     return solution, max(0.0, time.perf_counter() - began - sum(compiling)), sum(compiling)

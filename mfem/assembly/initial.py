@@ -6,9 +6,8 @@ import numpy as np
 import sympy as sp
 
 from mfem._base.errors import InputError
+from mfem.assembly.axes import axis_terms, sides
 from mfem.assembly.nodes import sample, window
-from mfem.assembly.separability import shares
-from mfem.assembly.setting import side
 from mfem.geometry.grid import Floats, Grid, Points, as_array
 from mfem.geometry.sets import Ball, Box
 from mfem.model.codegen import componentwise
@@ -29,12 +28,12 @@ def initial(problem: Problem, discretization: Discretization) -> Floats:
     elements, tests = discretization.elements, discretization.tests
     domain, states = window(problem, elements), problem.states
     factors = elements.factors() if isinstance(domain, Box) else None
-    terms = factors and shares(problem.terminal, [{x} for x in states])
+    terms = factors and axis_terms(problem.terminal, states)
     if not (factors and terms):
         return _projection(problem.terminal, states, domain, elements, tests)
-    marks = tests.factors() or factors
+    marks, box = tests.factors() or factors, domain.bounding_box
     parts = [
-        _projection(terms[k], states[k : k + 1], side(domain.bounding_box, k), factors[k], marks[k])
+        _projection(terms[k], states[k : k + 1], sides(box, [k]), factors[k], marks[k])
         for k in range(len(states))
     ]
     return reduce(np.add.outer, parts).ravel()

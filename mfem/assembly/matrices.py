@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import reduce
 from operator import add
 
-from mfem.assembly.contact import is_standard
 from mfem.assembly.nodes import extent, sample_nodes, state_space
 from mfem.assembly.products import advanced_kernel, mass_of, sampled_mass, stiffness_of
 from mfem.assembly.semigroup import advanced_element
@@ -15,7 +14,7 @@ from mfem.geometry.grid import Points, as_array
 from mfem.geometry.sets import Box
 from mfem.model.problem import Problem
 from mfem.spaces import PointSpace
-from mfem.spaces.discretization import Discretization
+from mfem.spaces.discretization import Discretization, traits
 from operators import KernelOperator, KroneckerOperator, LinearOperator, MongeKernel
 
 _MOST_FACTOR_ENTRIES = 2**24
@@ -28,10 +27,10 @@ def mass(problem: Problem, discretization: Discretization) -> LinearOperator:
     d = discretization
     if isinstance(d.tests, PointSpace):
         return d.elements.at(_tested_nodes(problem, d.tests))
-    if d.stiffness == "trajectory":  # sampled as the stiffness is, so that the errors cancel
+    if traits(d).simulates:  # sampled as the stiffness is, so that the errors cancel
         return sampled_mass(d.tests, d.elements, sample_nodes(problem, d))
     setting = Setting.of(problem, d)
-    axes = _axes(setting)
+    axes = setting.axes()
     return KroneckerOperator(*map(mass_of, axes)) if axes else mass_of(setting)
 
 
@@ -40,7 +39,7 @@ def stiffness(problem: Problem, discretization: Discretization) -> LinearOperato
     d = discretization
     if isinstance(d.tests, PointSpace):
         return propagated(problem, d, _tested_nodes(problem, d.tests))
-    if d.stiffness == "trajectory":
+    if traits(d).simulates:
         nodes = sample_nodes(problem, d)
         return d.tests.at(nodes).T @ propagated(problem, d, nodes)
     return _factored(Setting.of(problem, d), stiffness_of, mass_of)
@@ -48,7 +47,7 @@ def stiffness(problem: Problem, discretization: Discretization) -> LinearOperato
 
 def propagated(problem: Problem, discretization: Discretization, nodes: Points) -> LinearOperator:
     """S^dt W at the nodes. Both `argmax` and `hamiltonian` mean w + dt H here."""
-    if discretization.stiffness == "trajectory":
+    if traits(discretization).simulates:
         from mfem.assembly import trajectory
 
         return trajectory.propagated(problem, discretization, nodes)
@@ -71,7 +70,7 @@ def _factored(setting: Setting, moving: _Builder, resting: _Builder) -> LinearOp
     After an exit through a face of a box, no axis moves. So an exit problem is a sum of Kronecker
     products: one for the interior, and one for the faces across each axis.
     """
-    axes = _axes(setting)
+    axes = setting.axes()
     if not axes:
         return moving(setting)
     if setting.boundary != "exit":
@@ -96,15 +95,6 @@ def _as_factor(factor: LinearOperator) -> LinearOperator:
         return MongeKernel(matrix)
     except ValueError:
         return KernelOperator(factor.semiring, matrix, copy=False)
-
-
-def _axes(setting: Setting) -> list[Setting] | None:
-    # With a family of the user's, a maximizing set may lie both on a face and off it.
-    is_simple = all(
-        is_standard(space) or isinstance(space, PointSpace)
-        for space in (setting.elements, setting.tests)
-    )
-    return setting.axes() if is_simple or setting.boundary != "exit" else None
 
 
 def _tested_nodes(problem: Problem, tests: PointSpace) -> Points:

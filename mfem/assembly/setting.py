@@ -10,13 +10,14 @@ import sympy as sp
 
 from mfem._base.errors import InputError
 from mfem.assembly import nodes
+from mfem.assembly.axes import shares, sides
+from mfem.assembly.contact import is_standard
 from mfem.assembly.quadratics import quadratic_form
-from mfem.assembly.separability import shares
 from mfem.geometry.grid import Floats, Points
 from mfem.geometry.sets import Ball, Box
 from mfem.model.codegen import componentwise
 from mfem.model.problem import Problem
-from mfem.spaces import QuadraticSpace, Space
+from mfem.spaces import PointSpace, QuadraticSpace, Space
 from mfem.spaces.discretization import Discretization
 from mfem.spaces.kernels import PairFunction
 
@@ -92,24 +93,30 @@ class Setting:
             return inside
         return np.where(self.on_boundary(x), -np.inf if self.boundary == "interior" else 0, inside)
 
-    def axes(self) -> list[Self] | None:
+    def axes(self) -> list[Self]:
         """A setting for each of two or more axes, if everything in this one is a sum over them."""
         n, elements, tests = self.domain.dimension, self.elements.factors(), self.tests.factors()
         if n == 1 or not (elements and tests and self.has_formula and isinstance(self.domain, Box)):
-            return None
+            return []
+        # With a family of the user's, a maximizing set may lie both on a face and off it.
+        spaces = (self.elements, self.tests)
+        if self.boundary == "exit" and not all(
+            is_standard(space) or isinstance(space, PointSpace) for space in spaces
+        ):
+            return []
         pairs = [self.symbols[axis::n] for axis in range(n)]
         terms = shares(self.hamiltonian, list(map(set, pairs)))
-        return terms and [
+        return [
             replace(
                 self,
                 elements=elements[axis],
                 tests=tests[axis],
-                domain=side(self.domain, axis),
-                window=side(self.window.bounding_box, axis),
-                hamiltonian=terms[axis],
+                domain=sides(self.domain, [axis]),
+                window=sides(self.window.bounding_box, [axis]),
+                hamiltonian=term,
                 symbols=pairs[axis],
             )
-            for axis in range(n)
+            for axis, term in enumerate(terms or ())
         ]
 
     @cached_property
@@ -133,8 +140,3 @@ class Setting:
         below = [x[..., k] <= low[k] for k in np.flatnonzero(np.isfinite(low))]
         above = [x[..., k] >= high[k] for k in np.flatnonzero(np.isfinite(high))]
         return reduce(np.logical_or, below + above or [np.False_])
-
-
-def side(box: Box, axis: int) -> Box:
-    """One interval of a box."""
-    return Box([[box.low[axis], box.high[axis]]])

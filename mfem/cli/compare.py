@@ -52,16 +52,19 @@ def _report(comparison: "Comparison") -> dict[str, Any]:
 
 
 def run_report(run: "Run", horizon: float) -> dict[str, Any]:
+    from mfem.schemes import SCHEMES
+
     d, solution, error = run.discretization, run.solution, run.error
     return {
         "method": run.method,
+        "scheme": run.scheme,
         "stiffness": d.stiffness,
         "error": error and error.largest,
         "mean_error": error and error.mean,
         "error_caveat": error and error.caveat,
         "seconds": run.seconds,
         "elements": len(d.elements),
-        "tests": len(d.tests) if run.method == "mfem" else None,
+        "tests": len(d.tests) if SCHEMES[run.scheme].uses_tests else None,
         "steps": d.steps(horizon),
         "operators": solution and solution.statistics["operators"],
         "warnings": solution.warnings if solution else [],
@@ -76,9 +79,9 @@ def _print_report(report: dict[str, Any]) -> None:
     for run in report["runs"]:
         errors = [cell(run[key], ".2e") for key in ("error", "mean_error")]
         sizes = [cell(run[key], ",") for key in ("elements", "tests", "steps")]
-        rows.append([run["method"], run["stiffness"], *errors, cell(run["seconds"], ".3f"), *sizes])
+        rows.append([run["scheme"], run["stiffness"], *errors, cell(run["seconds"], ".3f"), *sizes])
         if remark := run["refusal"] or run["error_caveat"]:
-            subjects.setdefault(remark, []).append("{method} with {stiffness}".format_map(run))
+            subjects.setdefault(remark, []).append("{scheme} with {stiffness}".format_map(run))
     print_table(rows)
     remarks = (f"{', '.join(runs)}: {remark}" for remark, runs in subjects.items())
     print_notes([*report["notes"], *remarks])

@@ -101,7 +101,9 @@ def _choice(name: str, choices: tuple[str, ...], text: str) -> Callable[..., Any
 
 problem_argument = click.argument("source", metavar="PROBLEM")
 method_option = _choice(
-    "--method", ("mfem", "fleming-mceneaney", "limit"), "The scheme; mfem by default."
+    "--method",
+    ("mfem", "fleming-mceneaney", "limit", "look-ahead", "auto"),
+    "The scheme; mfem by default.",
 )
 stiffness_option = _choice(
     "--stiffness",

@@ -74,3 +74,13 @@ def print_table(rows: Iterable[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for row in table:
         click.echo("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def method_text(report: dict[str, Any]) -> str:
+    """As in "mfem, look-ahead scheme, trajectory stiffness"."""
+    parts = [report["method"]]
+    if report["scheme"] != report["method"]:
+        parts.append(f"{report['scheme']} scheme")
+    if report["stiffness"]:
+        parts.append(f"{report['stiffness']} stiffness")
+    return ", ".join(parts)

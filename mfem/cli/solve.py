@@ -8,7 +8,7 @@ import click
 
 from mfem._base.errors import InputError
 from mfem.cli import options
-from mfem.cli.output import Status, print_json, print_table
+from mfem.cli.output import Status, method_text, print_json, print_table
 
 if TYPE_CHECKING:
     from mfem.solution import Solution
@@ -69,13 +69,15 @@ def solve(
 
 def _report(solution: "Solution") -> dict[str, Any]:
     from mfem.analysis.reference import measure_error
-    from mfem.model.discretization_table import discretization_to_table
+    from mfem.schemes import SCHEMES
 
     measured = measure_error(solution)
+    table = SCHEMES[solution.scheme].to_table(solution.discretization)
     return {
         "problem": solution.problem.name,
         "method": solution.method,
-        "stiffness": solution.discretization.stiffness,
+        "scheme": solution.scheme,
+        "stiffness": table.get("stiffness"),
         "tol": solution.tol,
         "converged": solution.converged,
         "error_estimate": solution.error_estimate,
@@ -83,7 +85,7 @@ def _report(solution: "Solution") -> dict[str, Any]:
         "reference": measured and measured.reference,
         "error_caveat": measured and measured.caveat,
         **solution.statistics,
-        "discretization": discretization_to_table(solution.discretization),
+        "discretization": table,
         "warnings": solution.warnings,
     }
 
@@ -93,10 +95,12 @@ def _print_report(report: dict[str, Any]) -> None:
 
     rows = [
         ("problem", report["problem"]),
-        ("method", f"{report['method']}, {report['stiffness']} stiffness"),
+        ("method", method_text(report)),
         ("size", "{elements:,} elements, {tests:,} tests, {steps:,} steps".format_map(report)),
         ("time", f"{report['seconds']['total']:.3g} s"),
     ]
+    if report.get("reason"):
+        rows.insert(2, ("picked since", report["reason"]))
     if report["tol"] is not None:
         verdict = "reached" if report["converged"] else "not reached"
         rows.append(("tolerance", f"{report['tol']:.3g}, {verdict}"))

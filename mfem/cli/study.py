@@ -49,6 +49,7 @@ def _report(study: "Study") -> dict[str, Any]:
     return {
         "problem": study.problem.name,
         "method": first.method,
+        "scheme": first.scheme,
         "stiffness": first.discretization.stiffness,
         "reference": study.reference.name,
         "discretization": discretization_to_table(first.discretization),
@@ -71,7 +72,7 @@ def _ladder_report(ladder: "Ladder", horizon: float) -> dict[str, Any]:
 
 
 def _print_report(report: dict[str, Any]) -> None:
-    heading = "{problem}: {method}, {stiffness} stiffness; errors against {reference}\n"
+    heading = "{problem}: {scheme}, {stiffness} stiffness; errors against {reference}\n"
     click.echo(heading.format_map(report))
     forms = {"dt": ".4g", "dx": ".4g", "error": ".2e", "change": ".2e", "seconds": ".3f"}
     rows, remarks = [["ladder", *forms]], list(report["notes"])

@@ -1,16 +1,61 @@
-"""The three methods. Each assembles its operators, and its step is one line of algebra."""
+"""The schemes, and the one function that picks among them."""
 
-from collections.abc import Callable
-
+from mfem._base.errors import InputError
 from mfem.model.problem import Problem
-from mfem.schemes.finite_element import finite_element
-from mfem.schemes.fleming_mceneaney import fleming_mceneaney
-from mfem.schemes.limit import limit
-from mfem.schemes.scheme import Placement, Scheme
-from mfem.spaces.discretization import Discretization
+from mfem.schemes.finite_element import FiniteElement
+from mfem.schemes.fleming_mceneaney import FlemingMcEneaney
+from mfem.schemes.limit import Limit
+from mfem.schemes.look_ahead.scheme import LookAhead
+from mfem.schemes.scheme import Request, Scheme, extensions
+from mfem.spaces.discretization import check_choice
 
-SOLVERS: dict[str, Callable[[Problem, Discretization, Placement], Scheme]] = {
-    "mfem": finite_element,
-    "fleming-mceneaney": fleming_mceneaney,
-    "limit": limit,
+SCHEMES: dict[str, Scheme] = {
+    scheme.name: scheme for scheme in (LookAhead(), FiniteElement(), FlemingMcEneaney(), Limit())
 }
+"""By name, in the order of preference."""
+
+
+def check_method(method: object) -> None:
+    check_choice("method", method, ("auto", *SCHEMES))
+
+
+def pick(problem: Problem, request: Request) -> tuple[Scheme, str | None]:
+    """The first scheme that the request may mean and that takes it, and why, if that is not plain.
+
+    If there is none, the error says what each of them refuses.
+    """
+    check_method(request.method)
+    refusals = []
+    for scheme in SCHEMES.values():
+        if scheme.answers(request):
+            if (refusal := _refusal(scheme, problem, request)) is None:
+                merit = scheme.merit if request.method == "auto" else None
+                return scheme, "; ".join(refusals) or merit
+            refusals.append(f"the scheme {scheme.name} {refusal}")
+    raise InputError("; ".join(refusals) + _alternatives(problem, request))
+
+
+def require(scheme: Scheme, problem: Problem, request: Request) -> None:
+    """Raise the error of `pick`, for a scheme that is already chosen."""
+    if refusal := _refusal(scheme, problem, request):
+        raise InputError(f"the scheme {scheme.name} {refusal}{_alternatives(problem, request)}")
+
+
+def _refusal(scheme: Scheme, problem: Problem, request: Request) -> str | None:
+    if keys := [key for key in extensions(problem) if key not in scheme.takes]:
+        return f"cannot honour the problem's {' and '.join(keys)}"
+    if not isinstance(request.discretization, scheme.discretization_type | None):
+        return "cannot run on another scheme's discretization"
+    return scheme.refusal(problem, request)
+
+
+def _alternatives(problem: Problem, request: Request) -> str:
+    """The schemes that take the problem: with these options, or else with none but `tol`."""
+    plain = Request(request.method, request.tol)
+    asked = [(request, "")]
+    if extensions(problem):
+        asked.append((plain, ", with tol and no discretization, stiffness, dt or dx"))
+    for each, condition in asked:
+        if names := [f'"{s.name}"' for s in SCHEMES.values() if not _refusal(s, problem, each)]:
+            return f". Take method = {' or '.join(names)} (--method){condition}"
+    return ""

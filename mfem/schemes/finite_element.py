@@ -1,18 +1,26 @@
 """The max-plus finite element method."""
 
 from mfem import assembly
+from mfem._base.resources import Cost
 from mfem.geometry.grid import Floats
 from mfem.model.problem import Problem
-from mfem.schemes.scheme import Placement, Scheme
+from mfem.schemes.span import Operators, SpanScheme
 from mfem.spaces.discretization import Discretization
+from operators import LinearOperator
 
 
-def finite_element(problem: Problem, discretization: Discretization, place: Placement) -> Scheme:
+class FiniteElement(SpanScheme):
     """The greatest v in the span of the elements with <z, v> <= <z, S v_before> for each test z."""
-    mass = assembly.mass(problem, discretization)
-    stiffness = place(assembly.stiffness(problem, discretization))
 
-    def step(coefficients: Floats) -> Floats:
+    name = "mfem"
+    merit = "the discretization or the stiffness is one of the paper's"
+    distributed = "stiffness"
+
+    def operators(self, problem: Problem, d: Discretization) -> Operators:
+        return {"mass": assembly.mass(problem, d), "stiffness": assembly.stiffness(problem, d)}
+
+    def step(self, coefficients: Floats, mass: LinearOperator, stiffness: LinearOperator) -> Floats:
         return mass.residual(stiffness @ coefficients)
 
-    return Scheme.repeating(step, problem, discretization, mass=mass, stiffness=stiffness)
+    def cost(self, problem: Problem, d: Discretization) -> Cost:
+        return assembly.Structure(problem, d).stiffness_cost()

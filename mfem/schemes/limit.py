@@ -3,17 +3,26 @@
 from mfem import assembly
 from mfem.geometry.grid import Floats
 from mfem.model.problem import Problem
-from mfem.schemes.scheme import Placement, Scheme
+from mfem.schemes.span import Operators, SpanScheme
 from mfem.spaces.discretization import Discretization
+from operators import LinearOperator
 
 
-def limit(problem: Problem, discretization: Discretization, place: Placement) -> Scheme:
+class Limit(SpanScheme):
     """The greatest v in the span of the elements with v <= S v_before, on a fine sample of X."""
-    nodes = assembly.sample_nodes(problem, discretization)
-    elements = discretization.elements.at(nodes)
-    propagated = place(assembly.propagated(problem, discretization, nodes))
 
-    def step(coefficients: Floats) -> Floats:
+    name = "limit"
+    distributed = "propagated"
+    uses_tests = False
+
+    def operators(self, problem: Problem, d: Discretization) -> Operators:
+        nodes = assembly.sample_nodes(problem, d)
+        return {
+            "elements": d.elements.at(nodes),
+            "propagated": assembly.propagated(problem, d, nodes),
+        }
+
+    def step(
+        self, coefficients: Floats, elements: LinearOperator, propagated: LinearOperator
+    ) -> Floats:
         return elements.residual(propagated @ coefficients)
-
-    return Scheme.repeating(step, problem, discretization, elements=elements, propagated=propagated)

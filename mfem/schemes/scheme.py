@@ -1,38 +1,137 @@
-"""What a solver hands to the time loop."""
+"""What every scheme is: the problems that it takes, and how its solutions are read and saved."""
 
-from collections.abc import Callable, Sequence
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, ClassVar
 
-from mfem import assembly
-from mfem.geometry.grid import Floats
+from mfem._base.archive import Archive
+from mfem._base.resources import Resources
+from mfem.geometry.grid import Floats, Grid
 from mfem.model.problem import Problem
-from mfem.spaces.discretization import Discretization
-from operators import LinearOperator
 
-Step = Callable[[Floats], Floats]
-Placement = Callable[[LinearOperator], LinearOperator]
-"""Puts a step's costly operator where it is to run: here, or on a cluster."""
+Arrays = Mapping[str, Floats]
+"""What a solution stores, by name. `coefficients` is always there, and is a matrix."""
 
 
 @dataclass(frozen=True)
-class Scheme:
-    """The first coefficients, the maps that lead on from them, and the operators that those use."""
+class Request:
+    """The options of a solve, checked. None leaves the choice to the scheme.
 
-    initial: Floats
-    steps: Sequence[Step]
-    operators: dict[str, LinearOperator]
-    margins: Floats | None = None
-    node_values: list[Floats] = field(default_factory=list)  # if the steps keep them
+    A `Discretization` comes with `stiffness`, `dt` and `dx` already laid over it.
+    """
 
-    @classmethod
-    def repeating(
-        cls,
-        step: Step,
-        problem: Problem,
-        discretization: Discretization,
-        **operators: LinearOperator,
-    ) -> Self:
-        """Project the terminal reward, then take the same step up to the horizon."""
-        count = discretization.steps(problem.horizon)
-        return cls(assembly.initial(problem, discretization), [step] * count, operators)
+    method: str
+    tol: float | None = None
+    stiffness: str | None = None
+    dt: float | None = None
+    dx: Floats | None = None
+    discretization: Any = None
+
+
+def extensions(problem: Problem) -> list[str]:
+    """What the problem has beyond the paper's, each by the name that `Scheme.takes` uses."""
+    keys = ("discount", "constraints", "final", "free_end", "average")
+    found = {key: getattr(problem, key, None) for key in keys}
+    found["endless horizon"] = problem.horizon == math.inf
+    return [key for key, is_used in found.items() if is_used]
+
+
+class Reader(ABC):
+    """A solved problem of rewards, as a function of the state and of the time to go.
+
+    Points are rows, in the region. A reader is cheap to make, and is never pickled.
+    """
+
+    @property
+    @abstractmethod
+    def times(self) -> Floats:
+        """The times to go at which the solution is stored, from 0 to the horizon."""
+
+    @abstractmethod
+    def values(self, points: Floats, time: float) -> Floats:
+        """The value at each point, for a positive time."""
+
+    @abstractmethod
+    def controls(self, points: Floats, time: float) -> Floats:
+        """A best control at each point."""
+
+    @abstractmethod
+    def run(self, start: Floats, time: float) -> tuple[Floats, Floats, Floats, float]:
+        """The times, states, controls and reward of a closed-loop run."""
+
+    def values_on(self, grid: Grid, time: float) -> Floats:
+        """`values` at a grid's nodes, which some readers can find axis by axis."""
+        return self.values(grid.points, time)
+
+
+class Scheme(ABC):
+    """A way to solve problems. It has no state, so one object serves every solve.
+
+    Attributes:
+        name: In reports and in files. It is also a value of `method`, which insists on it.
+        merit: Completes "it was picked since ...", for `method="auto"`. With none, it never is.
+        takes: The keys that it can honour, of those that `extensions` lists.
+        discretization_type: Its kind of discretization, which has `dt`, `elements` and `tests`.
+        uses_tests: Whether the tests play a part in it.
+    """
+
+    name: ClassVar[str]
+    merit: ClassVar[str | None] = None
+    takes: ClassVar[frozenset[str]] = frozenset()
+    discretization_type: ClassVar[type]
+    uses_tests: ClassVar[bool] = True
+
+    @property
+    def method(self) -> str:
+        """The method that it is a form of."""
+        return self.name
+
+    def answers(self, request: Request) -> bool:
+        """Whether the request may mean this scheme."""
+        return request.method == self.name or (request.method == "auto" and bool(self.merit))
+
+    def refusal(self, problem: Problem, request: Request) -> str | None:
+        """Why it cannot take these formulas or options. It completes "the scheme ..."."""
+        return None
+
+    @abstractmethod
+    def reader(self, problem: Problem, discretization: Any, arrays: Arrays) -> Reader:
+        """The function that the arrays stand for. `problem` is one of rewards."""
+
+    @abstractmethod
+    def to_table(self, discretization: Any) -> dict[str, Any]:
+        """The discretization in the types of TOML and JSON."""
+
+    @abstractmethod
+    def from_table(self, table: Mapping[str, Any], problem: Problem) -> Any:
+        """The inverse of `to_table`. The table comes from a file, so it is checked."""
+
+    @abstractmethod
+    def load(self, archive: Archive, problem: Problem, discretization: Any) -> Arrays:
+        """A saved solution's arrays, with their shapes checked."""
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a scheme found. The fields are those of `Solution`.
+
+    `statistics` may have anything that JSON can hold. `elements`, `tests`, `steps`, `operators`
+    and `seconds` are filled in where they are left out.
+    """
+
+    discretization: Any
+    arrays: Arrays
+    tol: float | None = None
+    error_estimate: float | None = None
+    warnings: list[str] = field(default_factory=list)
+    statistics: dict[str, Any] = field(default_factory=dict)
+
+
+class StandaloneScheme(Scheme):
+    """A scheme that chooses its own discretization, and estimates its own error."""
+
+    @abstractmethod
+    def solve(self, problem: Problem, request: Request, resources: Resources) -> Answer:
+        """Solve a problem as the user wrote it. The arrays are for `problem.maximizing`."""

@@ -1,111 +1,65 @@
-"""The time loop: run one method on one discretization."""
+"""The time loop: run one scheme on one discretization."""
 
 import time
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mfem import assembly
+from mfem._base.checkpoint import Checkpoint
 from mfem._base.clock import alarm
-from mfem._base.errors import InputError
 from mfem._base.progress import progress
+from mfem._base.resources import Resources
 from mfem.geometry.grid import Floats
+from mfem.model.discretization_table import discretization_to_table
 from mfem.model.problem import Problem
-from mfem.schemes import SOLVERS, Scheme
-from mfem.solution import Solution
+from mfem.schemes.scheme import Answer
+from mfem.schemes.stepping import Iteration, SteppingScheme
+from mfem.solution.solution import Solution, as_solution
 from mfem.spaces.discretization import Discretization
-from operators import LinearOperator
-
-if TYPE_CHECKING:
-    from mfem.solution.checkpoint import Checkpoint
-
-GIB = 2**30
-
-
-@dataclass(frozen=True)
-class Resources:
-    """What a solve may use."""
-
-    seconds: float
-    memory: float  # bytes
-    client: Any = None
-    checkpoint: "Checkpoint | None" = None
-
-    def place(self, operator: LinearOperator) -> LinearOperator:
-        if self.client is None:
-            return operator
-        from operators import DistributedOperator
-
-        return DistributedOperator(operator, self.client)
 
 
 def march(
-    problem: Problem,
-    discretization: Discretization,
-    method: str,
-    resources: Resources,
+    problem: Problem, discretization: Discretization, scheme: SteppingScheme, resources: Resources
 ) -> tuple[Solution, list[Floats]]:
-    """The solution, and for the look-ahead scheme each step's values at the nodes."""
-    rewards = problem.maximizing
-    needed = memory_needed(rewards, discretization, method)
-    if needed > resources.memory:
-        raise InputError(
-            f"this solve needs about {needed / GIB:.3g} GiB, and the limit is "
-            f"{resources.memory / GIB:.3g} GiB: take a larger dx (--dx) or dt (--dt), or raise "
-            "memory_limit (--memory-limit)"
-        )
+    """The solution, and each step's values at the nodes if the scheme keeps them."""
     began = time.perf_counter()
-    if discretization.looks_ahead(method):
-        from mfem.schemes.look_ahead.scheme import look_ahead
-
-        scheme = look_ahead(rewards, discretization, resources.place)
-    else:
-        scheme = SOLVERS[method](rewards, discretization, resources.place)
+    resources.require(scheme.cost(problem.maximizing, discretization))
+    iteration = scheme.iteration(problem.maximizing, discretization, resources)
     assembled = time.perf_counter()
-    coefficients = _take_steps(scheme, discretization, resources.checkpoint)
-    statistics = {
-        "elements": len(discretization.elements),
-        "tests": len(discretization.tests),
-        "steps": discretization.steps(problem.horizon),
-        "operators": {name: each.describe() for name, each in scheme.operators.items()},
-        "seconds": {"assembly": assembled - began, "steps": time.perf_counter() - assembled},
-    }
-    solution = Solution(
-        problem, discretization, method, coefficients, scheme.margins, statistics=statistics
+    coefficients = _take_steps(iteration, discretization, resources.checkpoint)
+    seconds = {"assembly": assembled - began, "steps": time.perf_counter() - assembled}
+    answer = Answer(
+        discretization,
+        {"coefficients": coefficients, **iteration.arrays},
+        statistics={"operators": iteration.operators, "seconds": seconds},
     )
-    return solution, scheme.node_values
+    return as_solution(problem, scheme, answer), iteration.node_values
 
 
-def memory_needed(problem: Problem, discretization: Discretization, method: str) -> float:
-    """An estimate, in bytes, made before anything is allocated."""
-    steps, n = discretization.steps(problem.horizon), len(problem.states)
-    elements, tests = len(discretization.elements), len(discretization.tests)
-    stored = 8.0 * (steps + 1) * elements
-    if discretization.looks_ahead(method):
-        tables = 8.0 * (2 * steps + 3 * n + 6) * tests
-        return stored * discretization.grades + tables + 32.0 * max(elements, tests)
-    return stored + assembly.memory_needed(problem, discretization, method)
-
-
-def _take_steps(
-    scheme: Scheme, discretization: Discretization, checkpoint: "Checkpoint | None"
-) -> Floats:
-    coefficients = np.empty((len(scheme.steps) + 1, len(scheme.initial)))
-    coefficients[0] = scheme.initial
+def _take_steps(iteration: Iteration, d: Discretization, checkpoint: Checkpoint | None) -> Floats:
+    coefficients = np.empty((len(iteration.steps) + 1, len(iteration.initial)))
+    coefficients[0] = iteration.initial
     done, check_time = 0, alarm()
-    if checkpoint and (saved := checkpoint.restore(discretization)):
-        done = len(saved[0]) - 1
-        coefficients[: done + 1], scheme.node_values[:] = saved
+    stage = discretization_to_table(d) if checkpoint else {}
+    shapes = {"coefficients": (None, coefficients.shape[1]), "node_values": (None, len(d.tests))}
+    if checkpoint and (saved := checkpoint.restore(stage, shapes, optional=["node_values"])):
+        done = len(saved["coefficients"]) - 1
+        coefficients[: done + 1] = saved["coefficients"]
+        iteration.node_values[:] = saved.get("node_values", ())
+
+    def store() -> None:
+        if checkpoint:
+            node_values = iteration.node_values[:done] or None
+            arrays = {"coefficients": coefficients[: done + 1], "node_values": node_values}
+            checkpoint.store(stage, arrays, size=len(d.tests))
+
     try:
-        for step in progress(scheme.steps[done:], "time steps"):
+        for step in progress(iteration.steps[done:], "time steps"):
             check_time()
             coefficients[done + 1] = step(coefficients[done])
             done += 1
             if checkpoint and checkpoint.due:
-                checkpoint.store(discretization, coefficients[: done + 1], scheme.node_values)
+                store()
     except KeyboardInterrupt:
-        if checkpoint:
-            checkpoint.store(discretization, coefficients[: done + 1], scheme.node_values[:done])
+        store()
         raise
     return coefficients

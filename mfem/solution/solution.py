@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,10 +13,9 @@ from mfem._base.text import StrPath
 from mfem.geometry.grid import Floats
 from mfem.geometry.sets import as_points
 from mfem.model.problem import Problem
+from mfem.schemes import SCHEMES
+from mfem.schemes.scheme import Answer, Reader, Scheme
 from mfem.spaces.discretization import Discretization, as_number
-
-if TYPE_CHECKING:
-    from mfem.schemes.look_ahead.feedback import Feedback
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +39,13 @@ class Solution:
     Everywhere `t` is the time to go, by default the horizon, and results have the problem's sign.
 
     Attributes:
+        discretization: What it was computed on. It can be given back to `solve`.
+        method: The method that ran, as `solve` names it.
+        scheme: The form of it that ran: `look-ahead` is a form of `mfem`.
         coefficients: A row for each time step, for the problem written with rewards.
         margins: Like `coefficients`, but over the tests: negative where no trajectory is feasible.
             None if every state is feasible.
+        arrays: Whatever else the scheme stores.
         tol: The tolerance that was aimed at, if any.
         error_estimate: Of the largest error in the region. None for the paper's schemes without
             `tol`, which `mfem study` measures.
@@ -51,7 +54,7 @@ class Solution:
     """
 
     problem: Problem
-    discretization: Discretization
+    discretization: Any
     method: str
     coefficients: Floats
     margins: Floats | None = None
@@ -59,6 +62,12 @@ class Solution:
     error_estimate: float | None = None
     warnings: list[str] = field(default_factory=list)
     statistics: dict[str, Any] = field(default_factory=dict)
+    scheme: str = ""
+    arrays: dict[str, Floats] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not self.scheme:
+            object.__setattr__(self, "scheme", implied_scheme(self.method, self.discretization))
 
     @property
     def converged(self) -> bool:
@@ -69,32 +78,53 @@ class Solution:
     @property
     def times(self) -> Floats:
         """The time steps, from 0 to the horizon."""
-        horizon = self.problem.horizon
-        return np.linspace(0, horizon, self.discretization.steps(horizon) + 1)
+        return self._reader.times
 
     def __call__(self, points: ArrayLike, t: float | None = None) -> Floats:
-        """The values: -inf where no trajectory is feasible, or +inf for a cost."""
+        """The value function.
+
+        Args:
+            points: States in the region, of shape (k, n).
+            t: The time to go.
+
+        Returns:
+            The k values: -inf where no trajectory is feasible, or +inf for a cost.
+        """
         x, shape = self._checked(points)
         time = self._time(t)
         if time == 0 or not len(x):
             values = self.problem.maximizing.terminal_values(x)
-        elif self.discretization.looks_ahead(self.method):
-            values = self._feedback.values(x, time)
         else:
-            values = self.discretization.elements.at(x) @ self.coefficients[self._step(time)]
+            values = self._reader.values(x, time)
         return (self.problem.sign * values + 0.0).reshape(shape)
 
     def control(self, points: ArrayLike, t: float | None = None) -> Floats:
-        """The best control to apply now, of shape (k, m). Where several are best, one of them."""
+        """The best control to apply now. Where several are best, one of them.
+
+        Args:
+            points: States in the region, of shape (k, n).
+            t: The time to go.
+
+        Returns:
+            The controls, of shape (k, m).
+        """
         x, shape = self._checked(points)
-        return self._feedback.controls(x, self._time(t)).reshape(*shape, len(self.problem.controls))
+        return self._reader.controls(x, self._time(t)).reshape(*shape, len(self.problem.controls))
 
     def trajectory(self, x0: ArrayLike, t: float | None = None) -> Trajectory:
-        """Steer from one state, with `t` to go, by this solution's feedback."""
+        """Steer by this solution's feedback.
+
+        Args:
+            x0: The first state, in the region.
+            t: The time to go from there.
+
+        Returns:
+            The run, with the reward that it really collects.
+        """
         x, _ = self._checked(x0)
         if len(x) != 1:
             raise InputError(f"x0 must be one state, not {len(x)}")
-        times, states, controls, reward = self._feedback.run(x[0], self._time(t))
+        times, states, controls, reward = self._reader.run(x[0], self._time(t))
         return Trajectory(times, states, controls, self.problem.sign * reward)
 
     def save(self, path: StrPath) -> None:
@@ -106,15 +136,19 @@ class Solution:
     def _annotated(self, **changes: Any) -> "Solution":
         """The same function with another estimate or warnings. Its tables are kept."""
         other = replace(self, **changes)
-        vars(other)["_feedback"] = self._feedback
+        vars(other)["_reader"] = self._reader
         return other
 
-    @cached_property
-    def _feedback(self) -> "Feedback":
-        from mfem.schemes.look_ahead.feedback import Feedback
+    @property
+    def _stored(self) -> dict[str, Any]:
+        margins = {} if self.margins is None else {"margins": self.margins}
+        return {"coefficients": self.coefficients, **margins, **self.arrays}
 
-        problem = self.problem.maximizing
-        return Feedback(problem, self.discretization, self.method, self.coefficients, self.margins)
+    @cached_property
+    def _reader(self) -> Reader:
+        return SCHEMES[self.scheme].reader(
+            self.problem.maximizing, self.discretization, self._stored
+        )
 
     def _checked(self, points: ArrayLike) -> tuple[Floats, tuple[int, ...]]:
         """The points as rows, with periodic states wrapped into the region, and their shape."""
@@ -143,26 +177,35 @@ class Solution:
             raise InputError(f"t must be a number from 0 to the horizon {horizon:g}, not {t!r}")
         return 0.0 if time < 1e-12 * horizon else min(time, horizon)
 
-    def _step(self, time: float) -> int:
-        dt = self.discretization.dt
-        step = round(time / dt)
-        if abs(time / dt - step) > 1e-6:
-            raise InputError(
-                f"t = {time:g} lies between two time steps; take a multiple of dt = {dt:g}, "
-                f"such as {step * dt:g}"
-            )
-        return step
-
     def __getstate__(self) -> dict[str, Any]:
-        """Without the feedback, which holds addresses of compiled code."""
-        return {key: value for key, value in vars(self).items() if key != "_feedback"}
+        """Without the reader, which may hold addresses of compiled code."""
+        return {key: value for key, value in vars(self).items() if key != "_reader"}
 
     def __repr__(self) -> str:
         estimate = "" if self.error_estimate is None else f", error about {self.error_estimate:.2g}"
         return (
-            f"<Solution of {self.problem.name!r} by {self.method}: "
+            f"<Solution of {self.problem.name!r} by {self.scheme}: "
             f"{len(self.discretization.elements)} elements, {len(self.times) - 1} steps{estimate}>"
         )
+
+
+def as_solution(problem: Problem, scheme: Scheme, answer: Answer) -> Solution:
+    """A scheme's answer, with the statistics that every solution has."""
+    arrays, d = dict(answer.arrays), answer.discretization
+    solution = Solution(
+        *(problem, d, scheme.method, arrays.pop("coefficients"), arrays.pop("margins", None)),
+        *(answer.tol, answer.error_estimate, answer.warnings),
+        scheme=scheme.name,
+        arrays=arrays,
+    )
+    sizes = {"elements": len(d.elements), "tests": len(d.tests), "steps": len(solution.times) - 1}
+    solution.statistics.update(sizes | {"operators": {}, "seconds": {}} | answer.statistics)
+    return solution
+
+
+def implied_scheme(method: str, discretization: Discretization) -> str:
+    """The scheme of a solution that names only its method, as files of format 1 do."""
+    return "look-ahead" if discretization.looks_ahead(method) else method
 
 
 def into_region(problem: Problem, points: Floats) -> tuple[Floats, NDArray[np.bool_]]:

@@ -3,59 +3,53 @@
 from mfem._base.archive import Archive, write_archive
 from mfem._base.messages import located
 from mfem._base.text import StrPath
-from mfem.model import fields
-from mfem.model.discretization_table import discretization_from_table, discretization_to_table
 from mfem.model.problem import Problem
-from mfem.schemes import SOLVERS
-from mfem.solution import Solution
-from mfem.spaces.discretization import Discretization
+from mfem.schemes import SCHEMES
+from mfem.schemes.scheme import Answer
+from mfem.solution.solution import Solution, as_solution, implied_scheme
 
 
 def write_solution(solution: Solution, path: StrPath) -> None:
     """Write a solution file, which replaces any earlier one only once it is whole."""
     header = {
         "problem": solution.problem.to_toml(),
-        "discretization": discretization_to_table(solution.discretization),
+        "discretization": SCHEMES[solution.scheme].to_table(solution.discretization),
         "method": solution.method,
+        "scheme": solution.scheme,
         "warnings": solution.warnings,
         "statistics": solution.statistics,
     }
-    names = ("coefficients", "margins", "tol", "error_estimate")
-    write_archive(path, "solution", header, {name: getattr(solution, name) for name in names})
+    numbers = {"tol": solution.tol, "error_estimate": solution.error_estimate}
+    write_archive(path, "solution", header, solution._stored | numbers)
 
 
 def load_solution(path: StrPath) -> Solution:
-    """Read a file that `Solution.save` or `mfem solve --out` wrote. It is never run as code."""
+    """Read a solution file. It is never run as code.
+
+    Args:
+        path: A file that `Solution.save` or `mfem solve --out` wrote, in any version so far.
+
+    Returns:
+        The solution, with its problem, its estimate and its warnings.
+    """
     with located(path):
         archive = Archive(path, "solution")
         problem = Problem.from_toml(archive.entry("problem", str))
-        table = fields.settings(fields.plain(archive.entry("discretization", dict)), {})
-        discretization = discretization_from_table(table, problem)
-        if (method := archive.entry("method", str)) not in SOLVERS:
-            raise archive.damaged("its method is unknown")
-        steps = discretization.steps(problem.horizon)
-        shape = coefficient_shape(discretization, method, problem.horizon)
+        key = "method" if archive.version == 1 else "scheme"
+        if (scheme := SCHEMES.get(archive.entry(key, str))) is None:
+            raise archive.damaged(f"its {key} is unknown")
+        discretization = scheme.from_table(archive.entry("discretization", dict), problem)
+        if archive.version == 1:
+            scheme = SCHEMES[implied_scheme(scheme.name, discretization)]
         tol, estimate = (
             archive.array(name, (), optional=True) for name in ("tol", "error_estimate")
         )
-        return Solution(
-            problem,
+        answer = Answer(
             discretization,
-            method,
-            coefficients=archive.array("coefficients", shape),
-            margins=archive.array("margins", (steps, len(discretization.tests)), optional=True),
+            scheme.load(archive, problem, discretization),
             tol=None if tol is None else float(tol),
             error_estimate=None if estimate is None else float(estimate),
             warnings=[str(warning) for warning in archive.entry("warnings", list)],
             statistics=archive.entry("statistics", dict),
         )
-
-
-def coefficient_shape(
-    discretization: Discretization, method: str, horizon: float
-) -> tuple[int, int]:
-    """The shape of a whole solution's coefficients. The look-ahead scheme stores no last step."""
-    steps, elements = discretization.steps(horizon), len(discretization.elements)
-    if discretization.looks_ahead(method):
-        return steps, discretization.grades * elements
-    return steps + 1, elements
+        return as_solution(problem, scheme, answer)

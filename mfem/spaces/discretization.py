@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,22 @@ from mfem.geometry.grid import Grid, per_axis
 from mfem.geometry.sets import Box, bounded_box
 from mfem.spaces import PointSpace, QuadraticSpace, Space
 
-STIFFNESSES = ("argmax", "hamiltonian", "exact", "trajectory")
+
+class Traits(NamedTuple):
+    """What the rest of the library needs to know of a stiffness."""
+
+    integrates: bool = False  # it follows the semigroup over the step, rather than w + dt H
+    simulates: bool = False  # by trajectories, so it needs no H, and keeps constraints and periods
+    searches: bool = False  # for the maximizer of z + w + dt H, for each entry
+
+
+_TRAITS = {
+    "argmax": Traits(),
+    "hamiltonian": Traits(searches=True),
+    "exact": Traits(integrates=True),
+    "trajectory": Traits(integrates=True, simulates=True),
+}
+STIFFNESSES = tuple(_TRAITS)
 MOST_STEPS = 10**6
 
 
@@ -88,25 +103,35 @@ class Discretization:
         return count_steps(horizon, self.dt)
 
     def looks_ahead(self, method: str) -> bool:
-        """Whether `method` runs as the look-ahead scheme, as `mfem` and `limit` do when they can.
+        """Whether a solve by `method` on this discretization runs the look-ahead scheme.
 
-        That takes the `trajectory` stiffness, quadratic elements on a grid, and point tests on an
-        evenly spaced one.
+        `mfem` and `limit` do, with the `trajectory` stiffness, quadratic elements on a grid, and
+        point tests on an evenly spaced one. `Solution.scheme` names the scheme that ran.
         """
-        nodes = self.tests.centers
-        return (
-            method != "fleming-mceneaney"
-            and self.stiffness == "trajectory"
-            and type(self.elements) is QuadraticSpace
-            and isinstance(self.elements.centers, Grid)
-            and isinstance(self.tests, PointSpace)
-            and isinstance(nodes, Grid)
-            and all(len(a) > 1 and np.ptp(np.diff(a)) < 1e-6 * (a[1] - a[0]) for a in nodes.axes)
-        )
+        return method != "fleming-mceneaney" and obstacle_to_looking_ahead(self) is None
 
     def respaced(self, dx: ArrayLike) -> Self:
         """The same discretization with both grids at the spacing `dx`, over the same boxes."""
         return replace(self, elements=_respaced(self.elements, dx), tests=_respaced(self.tests, dx))
+
+
+def traits(discretization: Discretization) -> Traits:
+    """Those of its stiffness."""
+    return _TRAITS[discretization.stiffness]
+
+
+def obstacle_to_looking_ahead(d: Discretization) -> str | None:
+    """What the look-ahead scheme needs, and this discretization lacks."""
+    nodes = d.tests.centers
+    if not traits(d).simulates:
+        return 'needs stiffness = "trajectory"'
+    if not (d.elements._is_plain(QuadraticSpace) and isinstance(d.elements.centers, Grid)):
+        return "needs quadratic elements on a grid"
+    if not (isinstance(d.tests, PointSpace) and isinstance(nodes, Grid)):
+        return "needs point tests on a grid"
+    if not all(len(a) > 1 and np.ptp(np.diff(a)) < 1e-6 * (a[1] - a[0]) for a in nodes.axes):
+        return "needs tests that are evenly spaced along each axis"
+    return None
 
 
 def count_steps(horizon: float, dt: float) -> int:

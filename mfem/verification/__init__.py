@@ -11,7 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from mfem._base.errors import InputError
+from mfem.schemes import SCHEMES
+from mfem.schemes.span import SpanScheme
 from mfem.solution import Solution
+from mfem.spaces.discretization import traits
 from mfem.verification.causes import explain_gap
 from mfem.verification.edges import crossed_constraint, missed_target, short_centers
 from mfem.verification.evidence import Evidence
@@ -33,11 +36,13 @@ def diagnosed(solution: Solution) -> Solution:
 def remarks(solution: Solution) -> list[str]:
     """That H was searched for, which may miss a narrow peak, if it was and the scheme used it."""
     note = solution.problem.hamiltonian.note
-    return [note] if note and solution.discretization.stiffness != "trajectory" else []
+    return [note] if note and not traits(solution.discretization).simulates else []
 
 
 def diagnose(solution: Solution) -> list[str]:
     """Reasons to distrust a solution, each with its cure. It never reads the problem's `exact`."""
+    if not isinstance(SCHEMES[solution.scheme], SpanScheme):  # the others bring their own
+        return []
     with np.errstate(all="ignore"):
         if warning := infinite_result(solution):
             return [warning]

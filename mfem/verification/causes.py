@@ -12,6 +12,7 @@ import numpy as np
 from mfem.assembly.nodes import extent, typical_spacing
 from mfem.geometry.grid import Floats
 from mfem.spaces import LipschitzSpace, QuadraticSpace
+from mfem.spaces.discretization import traits
 from mfem.verification.evidence import Evidence, Gap
 from mfem.verification.wording import AUTOMATIC, box_text, per_axis_text, state_text
 
@@ -36,7 +37,7 @@ def _explain(evidence: Evidence, gap: Gap | None) -> list[str]:
     inquiry = _Inquiry(evidence, gap)
     if gap.size < 0:
         suspects = [inquiry.separate_projections, inquiry.blunt_elements, inquiry.few_elements]
-    elif evidence.solution.method == "mfem":
+    elif evidence.scheme.uses_tests:
         suspects = [inquiry.few_tests, inquiry.blunt_tests]
     else:
         suspects = []
@@ -68,7 +69,7 @@ class _Inquiry:
         self._factor = float(np.clip(np.ceil(abs(gap.size) / (0.02 * evidence.scale)), 2, 4))
 
     def separate_projections(self) -> str | None:
-        if self._evidence.solution.method != "fleming-mceneaney":
+        if not self._evidence.scheme.projects_each_element:
             return None
         return (
             "Fleming and McEneaney's method projects each element on its own, and loses at every "
@@ -180,12 +181,12 @@ class _Inquiry:
 
     @property
     def _is_integrated(self) -> bool:
-        return self._d.stiffness in ("exact", "trajectory")
+        return traits(self._d).integrates
 
     @cached_property
     def _spacing(self) -> Floats:
         """Of the coarser of the two spaces."""
-        spaces = [self._d.elements] + [self._d.tests] * (self._evidence.solution.method == "mfem")
+        spaces = [self._d.elements] + [self._d.tests] * self._evidence.scheme.uses_tests
         return np.nan_to_num([typical_spacing(space.centers) for space in spaces]).max(axis=0)
 
     @cached_property

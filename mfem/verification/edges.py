@@ -6,13 +6,14 @@ from mfem._base.errors import InputError
 from mfem.assembly.nodes import extent
 from mfem.geometry.grid import Floats
 from mfem.spaces import QuadraticSpace
+from mfem.spaces.discretization import traits
 from mfem.verification.evidence import NOTICEABLE, Evidence
 from mfem.verification.wording import AUTOMATIC, box_text, per_axis_text, state_text
 
 
 def crossed_constraint(evidence: Evidence) -> str | None:
     """Trajectories leave the state space: because they must, or because the scheme lets them."""
-    problem, runs, stiffness = evidence.problem, evidence.runs, evidence.discretization.stiffness
+    problem, runs, d = evidence.problem, evidence.runs, evidence.discretization
     lengths = np.linalg.norm(runs.overruns / evidence.widths, axis=-1)
     crossing = (lengths > 0) & ~evidence.is_feasible(runs)
     if not crossing.any():
@@ -29,11 +30,11 @@ def crossed_constraint(evidence: Evidence) -> str | None:
         )
     gains = (runs.gradients * runs.overruns).sum(axis=-1)
     worst = np.nan_to_num(gains.sum(axis=0)).argmax()
-    if stiffness == "trajectory" or not gains[:, worst].sum() > NOTICEABLE * evidence.scale:
+    if traits(d).simulates or not gains[:, worst].sum() > NOTICEABLE * evidence.scale:
         return None
     place = state_text(problem, runs.arrivals[gains[:, worst].argmax(), worst])
     return (
-        f'stiffness "{stiffness}" knows nothing of the state constraint, and its trajectories '
+        f'stiffness "{d.stiffness}" knows nothing of the state constraint, and its trajectories '
         f"cross the boundary at {place}, which gains them about "
         f'{evidence.share(gains[:, worst].sum())}: take stiffness = "trajectory" (--stiffness), '
         "or remove state_space if the constraint is not meant"
@@ -87,7 +88,7 @@ def short_centers(evidence: Evidence) -> str | None:
     """
     reader, runs, elements = evidence.reader, evidence.runs, evidence.reader.elements
     # Fleming and McEneaney's coefficients decay unevenly, which would look like such a rise.
-    if not isinstance(elements, QuadraticSpace) or evidence.solution.method == "fleming-mceneaney":
+    if not isinstance(elements, QuadraticSpace) or evidence.scheme.projects_each_element:
         return None
     coefficients, space = evidence.solution.coefficients, evidence.steering.domain.bounding_box
     # The starts count too: the first substep has already left a boundary layer.
@@ -131,7 +132,7 @@ def short_centers(evidence: Evidence) -> str | None:
 def _untested_elements(evidence: Evidence) -> str | None:
     """Beyond its tests a solution rises toward the outermost elements, and lures trajectories."""
     tests, reader = evidence.discretization.tests, evidence.reader
-    if evidence.solution.method != "mfem" or isinstance(tests, QuadraticSpace):
+    if not evidence.scheme.uses_tests or isinstance(tests, QuadraticSpace):
         return None
     first, last = extent(tests.centers)
     low, high = evidence.steering.domain.bounding_box.project([reader.low, reader.high])

@@ -6,6 +6,8 @@ import numpy as np
 
 from mfem.geometry.grid import Floats
 from mfem.geometry.sampling import spread
+from mfem.schemes import SCHEMES
+from mfem.schemes.span import SpanScheme
 from mfem.solution import Solution
 from mfem.spaces.kernels import Indices
 from mfem.verification.steering import Runs, Steering
@@ -35,6 +37,9 @@ class Evidence:
 
     def __init__(self, solution: Solution) -> None:
         self.solution, self.discretization = solution, solution.discretization
+        scheme = SCHEMES[solution.scheme]
+        assert isinstance(scheme, SpanScheme)
+        self.scheme = scheme
         self.steering = steering = Steering(solution)
         self.problem, self.reader = steering.problem, steering.reader
         region = self.problem.region

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mfem.solution import Solution
+from mfem.spaces.discretization import traits
 from mfem.verification.wording import AUTOMATIC
 
 
@@ -20,7 +21,7 @@ def infinite_result(solution: Solution) -> str | None:
             f"{fault}: no test sees one of the elements, or the steps overflowed; take tests that "
             f"cover the state space, or dt = {d.dt / 4:g} (--dt)"
         )
-    if d.stiffness == "trajectory" and solution.problem.state_space is not None:
+    if traits(d).simulates and solution.problem.state_space is not None:
         return (
             f"{fault}, at every state: from some state no sampled control stays in the state "
             "space for a time step, and elements that are finite everywhere cannot be infinite "

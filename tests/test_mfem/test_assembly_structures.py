@@ -11,6 +11,7 @@ from mfem import LipschitzSpace, Problem, QuadraticSpace, Space, assembly
 from mfem._base.errors import InputError
 from mfem.assembly import products
 from mfem.geometry.grid import Grid
+from mfem.schemes import SCHEMES
 from mfem.solving import choose
 from mfem.spaces import kernels
 from mfem.spaces.discretization import Discretization
@@ -187,4 +188,5 @@ def test_the_memory_estimate_is_of_the_right_size(name, dx, method):
     step()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert 0.8 * peak < assembly.memory_needed(problem, d, method) < 4 * peak
+    stored = 8 * (d.steps(problem.horizon) + 1) * len(d.elements)
+    assert 0.8 * peak < SCHEMES[method].cost(problem, d).memory - stored < 4 * peak

@@ -17,7 +17,7 @@ import mfem
 from mfem import solving
 from mfem.cli import main, options
 from mfem.examples import NAMES
-from mfem.schemes import SOLVERS
+from mfem.schemes import SCHEMES
 from mfem.spaces.discretization import STIFFNESSES
 
 LQ = mfem.load_problem("lq-1d")
@@ -52,7 +52,7 @@ def test_version():
 
 def test_the_choices_are_the_librarys():
     choices = {p.name: tuple(getattr(p.type, "choices", ())) for p in main.commands["solve"].params}
-    assert (choices["method"], choices["stiffness"]) == (tuple(SOLVERS), STIFFNESSES)
+    assert (set(choices["method"]), choices["stiffness"]) == ({*SCHEMES, "auto"}, STIFFNESSES)
 
 
 def test_examples_are_listed_and_printed_as_files():

@@ -11,7 +11,6 @@ import mfem
 from mfem import Box, Grid, LipschitzSpace, QuadraticSpace
 from mfem.analysis import measure_error
 from mfem.cli import main
-from mfem.schemes import SOLVERS
 from tests.problems import largest_gap, load, reference
 
 
@@ -132,7 +131,7 @@ def test_the_double_integrator_in_a_box():
 
 
 @pytest.mark.parametrize("stiffness", ["argmax", "trajectory"])
-@pytest.mark.parametrize("method", SOLVERS)
+@pytest.mark.parametrize("method", ["mfem", "fleming-mceneaney", "limit"])
 @pytest.mark.parametrize("name", ["drift-wall", "target"])
 def test_infeasible_states_are_never_valued_in_silence(name, method, stiffness):
     solution = mfem.solve(load(name), method=method, stiffness=stiffness, dt=0.1, **SPACES)

@@ -1,6 +1,7 @@
 """The paper's propositions, lemmas and theorem, on problems whose value is known."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from hypothesis.extra.numpy import arrays
 import mfem
 from mfem import Box, Discretization, Grid, InputError, LipschitzSpace, QuadraticSpace, assembly
 from mfem.analysis import dual_projection, error_budget, game, measure_error, primal_projection
-from mfem.schemes import SOLVERS
+from mfem.schemes import SCHEMES
 from mfem.solving import choose
 
 # It meets the theorem's hypotheses, and is linear-quadratic, so its semigroup is known.
@@ -74,9 +75,10 @@ SMALL = choose(FALCONE, dt=0.1, dx=0.25)
 VECTORS = arrays(float, len(SMALL.elements), elements=st.floats(-5, 5))
 
 
-@pytest.fixture(scope="module", params=SOLVERS)
+@pytest.fixture(scope="module", params=["mfem", "fleming-mceneaney", "limit"])
 def step(request):
-    return SOLVERS[request.param](FALCONE, SMALL, lambda operator: operator).steps[0]
+    scheme = SCHEMES[request.param]
+    return partial(scheme.step, **scheme.operators(FALCONE, SMALL))
 
 
 @given(a=VECTORS, b=VECTORS, shift=st.floats(-5, 5))

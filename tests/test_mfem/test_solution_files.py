@@ -8,10 +8,9 @@ import pytest
 
 import mfem
 from mfem import InputError
-from mfem._base import limits
-from mfem.solution import checkpoint, marching
-from mfem.solution.checkpoint import Checkpoint
-from mfem.solving import choose
+from mfem._base import checkpoint, limits
+from mfem._base.checkpoint import Checkpoint
+from mfem.solution import marching
 
 PROBLEM = mfem.load_problem("lq-1d")
 POINTS = np.linspace(-1, 1, 7)
@@ -65,7 +64,7 @@ def test_a_solution_with_infeasible_states_reads_back(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format": 2}, "format 2.*upgrade"),
+        ({"format": 3}, "format 3.*upgrade"),
         ({"kind": "maxplus-mfem checkpoint"}, "not a solution file.*checkpoint"),
         ({"coefficients": np.zeros((3, 25))}, "damaged: coefficients has the shape"),
         ({"coefficients": np.full((11, 25), np.nan)}, "no valid coefficients"),
@@ -172,17 +171,19 @@ def test_a_solve_resumes_to_the_same_result(tmp_path, monkeypatch, options, erro
 
 
 def test_a_coarse_level_does_not_replace_a_waiting_fine_one(tmp_path):
-    fine, coarse = choose(PROBLEM, dx=1), choose(PROBLEM, dx=2)
-    Checkpoint(tmp_path / "c", PROBLEM, "mfem").store(fine, np.ones((2, 13)), [])
-    second = Checkpoint(tmp_path / "c", PROBLEM, "mfem")
-    assert second.restore(coarse) is None
-    second.store(coarse, np.zeros((2, 7)), [])
-    coefficients, _ = Checkpoint(tmp_path / "c", PROBLEM, "mfem").restore(fine)
-    np.testing.assert_array_equal(coefficients, np.ones((2, 13)))
+    fine, coarse, shapes = {"dx": 1}, {"dx": 2}, {"a": (None, 13)}
+    Checkpoint(tmp_path / "c", "p", "mfem").store(fine, {"a": np.ones((2, 13))}, size=13)
+    second = Checkpoint(tmp_path / "c", "p", "mfem")
+    assert second.restore(coarse, shapes) is None
+    second.store(coarse, {"a": np.zeros((2, 7))}, size=7)
+    saved = Checkpoint(tmp_path / "c", "p", "mfem").restore(fine, shapes)
+    np.testing.assert_array_equal(saved["a"], np.ones((2, 13)))
 
 
-def test_another_file_is_never_taken_for_the_checkpoint(tmp_path, path):
-    Checkpoint(tmp_path / "c", PROBLEM, "mfem").store(choose(PROBLEM, dx=1), np.ones((2, 13)), [])
+def test_another_file_is_never_taken_for_the_checkpoint(tmp_path, monkeypatch, path):
+    count_steps(monkeypatch, stop_at=1)
+    with pytest.raises(KeyboardInterrupt):
+        mfem.solve(PROBLEM, checkpoint=tmp_path / "c")
     for file, problem, method, message in [
         (tmp_path / "c", PROBLEM.replace(terminal="x"), "mfem", "another problem"),
         (tmp_path / "c", PROBLEM, "limit", "another method"),

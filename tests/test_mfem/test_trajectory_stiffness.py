@@ -7,7 +7,7 @@ import mfem
 from mfem.assembly.trajectory import propagated
 from mfem.schemes.look_ahead.factored import factored_stiffness
 from mfem.schemes.look_ahead.graded import GradedElements
-from mfem.schemes.look_ahead.searched import SearchedTrajectories
+from mfem.schemes.look_ahead.searched import searched
 from operators import argmax_product
 from operators.laws import check_laws
 from semirings import complete_max_plus as S
@@ -61,5 +61,5 @@ def test_the_factored_stiffness_is_the_searched_one():
     coefficients = np.full(len(centers), -np.inf)
     coefficients[np.ravel_multi_index((1, 2, 2, 1), centers.shape)] = 0.5
     factored = factored_stiffness(problem, mass, 0.25, search) @ coefficients
-    searched = SearchedTrajectories(problem, mass, 0.25, search) @ coefficients
-    np.testing.assert_allclose(factored, searched, atol=1e-5)
+    found = searched(problem, search, 0.25, mass.payoff(coefficients, None), nodes.points)
+    np.testing.assert_allclose(factored, found, atol=1e-5)

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
+from mfem.assembly.axes import trajectory_factors
 from mfem.assembly.trajectory.candidates import can_tilt, sampled_controls, tilted
-from mfem.assembly.trajectory.separable import axis_problems
 from mfem.geometry.grid import Floats, Grid, Points, as_array
 from mfem.model.problem import Problem
 from mfem.spaces import QuadraticSpace, Space
@@ -26,11 +26,10 @@ _ENTRIES_AT_ONCE = 2**16
 def propagated(problem: Problem, discretization: Discretization, nodes: Points) -> LinearOperator:
     """The operator from coefficients to S^dt of their function, at the nodes."""
     elements, dt, search = discretization.elements, discretization.dt, discretization.search
-    parts = axis_problems(problem) if search is None else None
-    if parts and isinstance(nodes, Grid) and (factors := elements.factors()):
+    if isinstance(nodes, Grid) and (parts := trajectory_factors(problem, discretization)):
         blocks = (
             SampledTrajectories(part, factor, axis[:, None], dt, None).to_dense()
-            for part, factor, axis in zip(parts, factors, nodes.axes, strict=True)
+            for (part, factor), axis in zip(parts, nodes.axes, strict=True)
         )
         return KroneckerOperator(*(KernelOperator(complete_max_plus, block) for block in blocks))
     return SampledTrajectories(problem, elements, as_array(nodes), dt, search)

@@ -5,8 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from mfem.assembly.separability import shares
-from mfem.assembly.trajectory.separable import axis_problems
+from mfem.assembly.axes import axis_problems, axis_terms, sides
 from mfem.geometry.grid import Floats, Grid
 from mfem.geometry.sets import Box
 from mfem.model.problem import Problem
@@ -23,10 +22,11 @@ _LEAST_STATES = 3
 """With fewer, a search from each node is cheap, and needs no projection of the terminal reward."""
 
 
-def factors(problem: Problem) -> bool:
+def factors(problem: Problem, grades: int = 1) -> bool:
     """Whether the stiffness is worth trying to factor."""
     return (
-        len(problem.states) >= _LEAST_STATES
+        grades == 1
+        and len(problem.states) >= _LEAST_STATES
         and not problem.terminal.has(np.inf, -np.inf)
         and axis_problems(problem) is not None
     )
@@ -34,14 +34,14 @@ def factors(problem: Problem) -> bool:
 
 def projects_terminal(problem: Problem) -> bool:
     """Whether a factored first step starts from the terminal reward's projection."""
-    return factors(problem) and shares(problem.terminal, [{x} for x in problem.states]) is None
+    return factors(problem) and axis_terms(problem.terminal, problem.states) is None
 
 
 def factored_stiffness(
     problem: Problem, elements: GradedElements, dt: float, search: ControlSearch
 ) -> KroneckerOperator | None:
     """S^dt W at the nodes, if it factors and every node has a trajectory that stays on the grid."""
-    if not factors(problem) or elements.shape[1] > len(elements.flattest):
+    if not factors(problem, elements.shape[1] // len(elements.flattest)):
         return None
     blocks = []
     for axis, part in enumerate(axis_problems(problem) or ()):
@@ -68,5 +68,5 @@ def factored_first_step(problem: Problem, nodes: Grid, dt: float, search: Contro
 
 def _axis_searcher(problem: Problem, part: Problem, search: ControlSearch) -> Searcher:
     own = [problem.controls.index(u) for u in part.controls]
-    box = search.box and own and Box(np.c_[search.box.low[own], search.box.high[own]])
-    return Searcher(part, replace(search, samples=max(search.samples, 9), box=box or None))
+    box = sides(search.box, own) if search.box and own else None
+    return Searcher(part, replace(search, samples=max(search.samples, 9), box=box))

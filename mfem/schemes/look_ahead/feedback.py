@@ -1,24 +1,22 @@
 """Reading a solution by looking one step ahead: values, controls and closed-loop runs."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from mfem.geometry.grid import Floats, Grid, as_array
-from mfem.geometry.sampling import bounding_box
-from mfem.geometry.sets import Box
+from mfem.geometry.grid import Floats
 from mfem.model.problem import Problem
-from mfem.schemes.look_ahead.feasibility import continued
 from mfem.schemes.look_ahead.graded import GradedElements
 from mfem.schemes.look_ahead.nodal import control_search
-from mfem.spaces.discretization import Discretization
+from mfem.schemes.scheme import Reader
+from mfem.spaces.discretization import ControlSearch, Discretization
 from mfem.trajectories.angles import wrapped
 from mfem.trajectories.controls import control_values, finer, halved
 from mfem.trajectories.legs import constant, follow
-from mfem.trajectories.payoff import Payoff, interpolated_payoff, terminal_payoff
+from mfem.trajectories.payoff import Payoff, terminal_payoff
 from mfem.trajectories.plant import EXIT, SLACK, depths
 from mfem.trajectories.search import Choice, Searcher
 
@@ -28,39 +26,38 @@ GRAZE = 1e-4
 """A run may cut this share of the state space's size off a constraint and still count."""
 
 
-class Feedback:
+class Feedback(Reader):
     """(S^s v_h)(x) and the control that attains it, for a problem of rewards.
 
     An optimal trajectory may start on a kink but does not run into one, so looking ahead reads
-    v_h only where it is accurate.
+    v_h only where it is accurate. `tabulated` gives v_h after a positive number of time steps.
     """
 
     def __init__(
-        self,
-        problem: Problem,
-        discretization: Discretization,
-        method: str,
-        coefficients: Floats,
-        margins: Floats | None,
+        self, problem: Problem, discretization: Discretization, tabulated: Callable[[int], Payoff]
     ) -> None:
-        self.problem, self.discretization = problem, discretization
-        self._coefficients, self._margins = coefficients, margins
-        self._looks_ahead = discretization.looks_ahead(method)
-        own = discretization if self._looks_ahead else replace(discretization, search=None)
-        self.search = control_search(problem, own)
-        self.searcher = Searcher(problem, replace(self.search, climbs=2))
-        self._payoffs: dict[int, Payoff] = {}
+        self.problem, self.discretization, self._tabulated = problem, discretization, tabulated
+        self._payoffs: dict[int, Payoff] = {0: terminal_payoff()}
 
     @cached_property
-    def elements(self) -> GradedElements:
-        return GradedElements(self.discretization)
+    def search(self) -> ControlSearch:
+        return control_search(self.problem, self.discretization)
+
+    @cached_property
+    def searcher(self) -> Searcher:
+        return Searcher(self.problem, replace(self.search, climbs=2))
+
+    @property
+    def times(self) -> Floats:
+        horizon = self.problem.horizon
+        return np.linspace(0, horizon, self.discretization.steps(horizon) + 1)
 
     def payoff(self, step: int) -> Payoff:
         """The value after that many time steps."""
         payoff = self._payoffs.get(step)
         if payoff is None:
             if sum(each.table.nbytes for each in list(self._payoffs.values())) > _KEPT_BYTES:
-                self._payoffs.clear()
+                self._payoffs = {0: terminal_payoff()}
             payoff = self._payoffs[step] = self._tabulated(step)
         return payoff
 
@@ -141,27 +138,19 @@ class Feedback:
         step = max(0, math.ceil(time / dt - 1e-6) - 1)
         return step, time - step * dt
 
-    def _tabulated(self, step: int) -> Payoff:
-        if step == 0:
-            return terminal_payoff()
-        if self._looks_ahead:
-            margins = None if self._margins is None else self._margins[step]
-            return self.elements.payoff(self._coefficients[step], margins)
-        nodes, space = self._sample, self.problem.state_space
-        values = self.discretization.elements.at(nodes) @ self._coefficients[step]
-        if space is not None:
-            values[~space.contains(nodes.points)] = -np.inf
-        return interpolated_payoff(nodes, continued(values, nodes))
 
-    @cached_property
-    def _sample(self) -> Grid:
-        """Where a function with any kind of elements is tabulated."""
-        elements = self.discretization.elements
-        region = self.problem.region.bounding_box
-        box = bounding_box(np.vstack([as_array(elements.centers), region.low, region.high]))
-        if self.problem.state_space is not None:
-            box = Box(self.problem.state_space.bounding_box.project([box.low, box.high]).T)
-        return Grid.spanning(box, max(3, round(min(len(elements), 10**6) ** (1 / box.dimension))))
+class LookAheadReader(Feedback):
+    """The look-ahead scheme's solution, whose last step is taken from each point that is read."""
+
+    def __init__(
+        self, problem: Problem, d: Discretization, coefficients: Floats, margins: Floats | None
+    ) -> None:
+        self.elements = elements = GradedElements(d)
+
+        def tabulated(step: int) -> Payoff:
+            return elements.payoff(coefficients[step], None if margins is None else margins[step])
+
+        super().__init__(problem, d, tabulated)
 
 
 def _held(knots: Floats, substeps: int) -> Floats:

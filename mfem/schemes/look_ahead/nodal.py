@@ -1,11 +1,12 @@
 """The operators of the look-ahead scheme: quadratic elements and point tests, both on grids."""
 
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from mfem._base.errors import InputError
+from mfem._base.resources import Resources
 from mfem.geometry.grid import Floats, Grid
 from mfem.model.problem import Problem
 from mfem.schemes.look_ahead.factored import (
@@ -15,13 +16,12 @@ from mfem.schemes.look_ahead.factored import (
 )
 from mfem.schemes.look_ahead.feasibility import continued, feasibility_margins
 from mfem.schemes.look_ahead.graded import GradedElements
-from mfem.schemes.look_ahead.searched import SearchedTrajectories
+from mfem.schemes.look_ahead.searched import searched
 from mfem.spaces.discretization import ControlSearch, Discretization
 from mfem.trajectories.controls import default_samples
 from mfem.trajectories.payoff import terminal_payoff
 from mfem.trajectories.search import Searcher
 from mfem.trajectories.shooting import has_unbounded_controls, rate, survey
-from operators import LinearOperator
 
 
 def control_search(problem: Problem, discretization: Discretization) -> ControlSearch:
@@ -38,42 +38,39 @@ def control_search(problem: Problem, discretization: Discretization) -> ControlS
 class NodalSystem:
     """The mass and the stiffness, and the feasible set at each step, which the stiffness obeys."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        discretization: Discretization,
-        place: Callable[[LinearOperator], LinearOperator],
-    ) -> None:
-        self.mass = GradedElements(discretization)
-        nodes = self.mass.nodes
+    def __init__(self, problem: Problem, d: Discretization, resources: Resources) -> None:
+        self.mass = GradedElements(d)
+        nodes, search = self.mass.nodes, control_search(problem, d)
         _check_nodes(problem, nodes)
-        dt, search = discretization.dt, control_search(problem, discretization)
-        self._problem, self._nodes, self._place = problem, nodes, place
-        self._arguments = (problem, self.mass, dt, search)
-        self.steps = discretization.steps(problem.horizon)
+        self._problem, self._nodes, self._resources = problem, nodes, resources
+        self._dt, self._search = d.dt, search
         self.margins: Floats | None = None
-        self.initial = np.full(self.mass.shape[1], -np.inf)  # unread: the formula is used
-        self._factored = factored_stiffness(*self._arguments)
-        if self._factored is None:
-            searcher = Searcher(problem, search)
-            self.margins = feasibility_margins(problem, searcher, nodes, dt, self.steps)
-        self._constant = place(self._factored or SearchedTrajectories(*self._arguments))
+        factored = factored_stiffness(problem, self.mass, d.dt, search)
+        self._stiffness = None if factored is None else resources.place(factored)
+        if factored is None:
+            searcher, steps = Searcher(problem, search), d.steps(problem.horizon)
+            self.margins = feasibility_margins(problem, searcher, nodes, d.dt, steps)
 
-    def stiffness(self, step: int) -> LinearOperator:
-        """S^dt W at the nodes, for the coefficients after that many steps."""
-        if self.margins is None:
-            return self._constant
-        return self._place(SearchedTrajectories(*self._arguments, self.margins[step]))
+    def advanced(self, step: int, coefficients: Floats) -> Floats:
+        """S^dt of the value after that many steps, at the nodes. At 0 that is the formula."""
+        problem, nodes = self._problem, self._nodes
+        if self._stiffness is None:
+            margins = None if self.margins is None else self.margins[step]
+            payoff = self.mass.payoff(coefficients, margins) if step else terminal_payoff()
+            advance = partial(searched, problem, self._search, self._dt, payoff)
+            return np.concatenate(self._resources.spread(advance, nodes.points))
+        if step == 0:
+            if not projects_terminal(problem):
+                return factored_first_step(problem, nodes, self._dt, self._search)
+            # A search from each node would cost more than all the other steps.
+            coefficients = self.mass.residual(self.tested(terminal_at(problem, nodes.points)))
+        return self._stiffness @ coefficients
 
-    def first_values(self) -> Floats:
-        """S^dt of the terminal reward, at the nodes."""
-        (problem, _, dt, search), nodes = self._arguments, self._nodes
-        if self._factored is None:
-            return SearchedTrajectories(*self._arguments).advance(terminal_payoff())
-        if not projects_terminal(problem):
-            return factored_first_step(problem, nodes, dt, search)
-        # A search from each node would cost more than all the other steps.
-        return self._constant @ self.mass.residual(self.tested(terminal_at(problem, nodes.points)))
+    def describe_stiffness(self) -> str:
+        if self._stiffness is not None:
+            return self._stiffness.describe()
+        text = "searched trajectories {}x{}".format(*self.mass.shape)
+        return text if self._resources.client is None else f"distributed({text})"
 
     def tested(self, values: Floats) -> Floats:
         """The bounds that the next function must keep under."""

@@ -1,0 +1,90 @@
+"""What a solve may use, and what it would take."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from mfem._base.checkpoint import Checkpoint
+from mfem._base.errors import InputError
+from operators import LinearOperator
+
+GIB = 2**30
+_SECONDS_FOR_A_WORKER = 60
+
+Result = TypeVar("Result")
+
+
+class Cost(NamedTuple):
+    """An estimate that is made before anything is allocated.
+
+    It counts operations and never reads a clock, so it is the same on every machine.
+    """
+
+    seconds: float
+    memory: float  # bytes
+
+
+@dataclass(frozen=True)
+class Resources:
+    """The limits of a solve, and the cluster and the checkpoint that it was given."""
+
+    seconds: float
+    memory: float  # bytes
+    client: Any = None
+    checkpoint: Checkpoint | None = None
+
+    def require(self, cost: Cost) -> None:
+        """Refuse a discretization that would not fit in the memory."""
+        if cost.memory > self.memory:
+            raise InputError(
+                f"this solve needs about {cost.memory / GIB:.3g} GiB, and the limit is "
+                f"{self.memory / GIB:.3g} GiB: take a larger dx (--dx) or dt (--dt), or raise "
+                "memory_limit (--memory-limit)"
+            )
+
+    def place(self, operator: LinearOperator) -> LinearOperator:
+        """The operator, with its rows spread over the cluster if there is one."""
+        if self.client is None:
+            return operator
+        from operators import DistributedOperator
+
+        return DistributedOperator(operator, self.client)
+
+    def spread(self, function: Callable[[np.ndarray], Result], rows: np.ndarray) -> list[Result]:
+        """`function` of each block of the rows: one block here, or one on each worker.
+
+        Dask runs a block again elsewhere if its worker is lost.
+        """
+        if self.client is None or not len(rows):
+            return [function(rows)]
+        workers = self._workers()[: len(rows)]
+        with warnings.catch_warnings():
+            # Scattered data would be quieter, but is lost with the worker that holds it.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            shared = self.client.submit(Call(Call, function), pure=False)
+            futures = [
+                self.client.submit(
+                    Call.__call__, shared, block, workers=[w], allow_other_workers=True, pure=False
+                )
+                for w, block in zip(workers, np.array_split(rows, len(workers)), strict=True)
+            ]
+        return self.client.gather(futures)
+
+    def _workers(self) -> list[str]:
+        if not hasattr(self.client, "nthreads"):
+            raise TypeError(f"expected a dask.distributed.Client, not {type(self.client).__name__}")
+        self.client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
+        return sorted(self.client.nthreads())
+
+
+class Call:
+    """A function with its first arguments, hidden from Dask, which would take them apart."""
+
+    def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
+        self._function, self._arguments = function, arguments
+
+    def __call__(self, *more: Any) -> Any:
+        return self._function(*self._arguments, *more)

@@ -1,0 +1,108 @@
+"""The time and the memory that the operators will take, before any is built."""
+
+from mfem._base.errors import InputError
+from mfem._base.resources import Cost
+from mfem.assembly.axes import trajectory_factors
+from mfem.assembly.contact import is_standard
+from mfem.assembly.nodes import sample_grid, window
+from mfem.assembly.setting import Setting
+from mfem.geometry.sets import Ball, Box
+from mfem.model.problem import Problem
+from mfem.spaces import PointSpace, QuadraticSpace
+from mfem.spaces.discretization import Discretization, traits
+from mfem.spaces.kernels import MOST_STORED_ENTRIES
+
+# Seconds, on a machine of today.
+_MONGE_ROW = 2e-8
+_PRUNED_ROW = 6e-7
+_TABULATED_ENTRY = 3e-9  # that numpy works out
+_STORED_ENTRY = 5e-10
+_SEARCHED_PAIR = 5e-6  # of centers, whose maximizer is searched for
+_BISECTED_PAIR = 3e-7  # whose maximizer on a ball has no formula
+
+_ON_A_BALL = 12  # times as long, since a maximizer on the sphere loosens the pruning bounds
+_MOST_SEARCHED_PAIRS = 2**20  # beyond that, the supremum is taken on a sample
+_BLOCK_ENTRIES = 2**23  # the transition is worked out in blocks of columns
+
+
+class Structure:
+    """The sizes of a discretization's operators, split by the same rules that will build them.
+
+    Each cost is that of a whole solve with the operator: its assembly, steps and coefficients.
+    """
+
+    def __init__(self, problem: Problem, discretization: Discretization) -> None:
+        self._problem, self._d = problem, discretization
+        d, self._n = discretization, len(problem.states)
+        self._steps, self._exits = d.steps(problem.horizon), problem.boundary == "exit"
+        self._nodes = len(
+            sample_grid(window(problem, d.elements).bounding_box, d.elements, d.tests)
+        )
+        self._simulates = traits(d).simulates
+        self._controls = 1  # that each entry tries
+        if self._simulates:
+            from mfem.assembly.trajectory.candidates import control_count
+
+            parts = trajectory_factors(problem, d)
+            self._factors = [len(elements) for _, elements in parts]
+            problems = [part for part, _ in parts] or [problem]
+            self._controls = sum(control_count(each, d.search) for each in problems)
+        else:
+            try:
+                self._factors = [len(axis.elements) for axis in Setting.of(problem, d).axes()]
+            except InputError:  # the assembly itself will say why
+                self._factors = []
+
+    def propagated_cost(self) -> Cost:
+        """With S^dt W on the fine sample."""
+        return self._applied(self._nodes)
+
+    def stiffness_cost(self) -> Cost:
+        """With M and K."""
+        d, pairs = self._d, len(self._d.tests) * len(self._d.elements)
+        is_sampled = self._simulates and not isinstance(d.tests, PointSpace)
+        seconds, memory = self._applied(self._nodes if is_sampled else len(d.tests))
+        if not self._simulates and isinstance(self._problem.state_space, Ball):
+            if isinstance(d.tests, QuadraticSpace):
+                seconds *= _ON_A_BALL
+            else:
+                seconds += pairs * _BISECTED_PAIR
+        if traits(d).searches:
+            searched = pairs ** (1 / self._n if self._factors else 1)
+            seconds += min(searched, _MOST_SEARCHED_PAIRS) * _SEARCHED_PAIR
+            seconds += 0 if self._factors else self._steps * self._nodes * _PRUNED_ROW
+        return Cost(seconds, memory)
+
+    def transition_cost(self) -> Cost:
+        r"""With W \ (S^dt W), which is stored."""
+        n, rows, columns, steps = self._n, self._nodes, len(self._d.elements), self._steps
+        if self._factors and not self._exits:
+            floats = 2 * sum(size**2 for size in self._factors)
+            rows, columns, steps = round(rows ** (1 / n)), round(columns ** (1 / n)), 0
+        else:
+            floats = 2 * columns**2 + min(2 * rows * columns, _BLOCK_ENTRIES)
+        on_grid = self._d.elements.factors() and isinstance(self._problem.state_space, Box | None)
+        a_column = rows * self._controls * _TABULATED_ENTRY + steps * columns * _STORED_ENTRY
+        a_column += (rows + columns) * (n * _MONGE_ROW if on_grid else _PRUNED_ROW)
+        return Cost(columns * a_column, self.propagated_cost().memory + 8 * floats)
+
+    def _applied(self, rows: int) -> Cost:
+        n, columns = self._n, len(self._d.elements)
+        entries = rows * (1 if self._factors else self._controls)
+        is_monge = self._factors or (n == 1 and self._simulates)
+        a_row = n * _MONGE_ROW * (1 + n * self._exits) if is_monge else _PRUNED_ROW
+        # A Kronecker product keeps a few vectors; a pruned kernel also the points and their tree.
+        floats = (columns + max(rows, self._nodes)) * (3 if self._factors else 6 + 4 * n)
+        if self._simulates and not self._factors:
+            floats += (2 * n + 4) * entries
+        elif not self._factors and not self._has_formulas():
+            floats += min(rows * columns, MOST_STORED_ENTRIES)
+        floats += (self._steps + 1) * columns
+        return Cost(self._steps * (entries + columns) * a_row, 8.0 * floats)
+
+    def _has_formulas(self) -> bool:
+        """Whether the entries are sure to compile, so that no large matrix is stored."""
+        on_box, d = isinstance(self._problem.state_space, Box | None), self._d
+        spaces = [space for space in (d.elements, d.tests) if not isinstance(space, PointSpace)]
+        simple = all(is_standard(s) if on_box else s._is_plain(QuadraticSpace) for s in spaces)
+        return simple and self._problem.hamiltonian.expression is not None
