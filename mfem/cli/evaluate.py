@@ -46,7 +46,7 @@ def evaluate(solution_path: str, points_path: str, time: str | None) -> None:
 
 def _check_inside(solution: "Solution", given: "PointFile") -> None:
     """Raise the solution's own error for the first point outside its region, with its line."""
-    from mfem.solution import into_region
+    from mfem.solution.solution import into_region
 
     _, outside = into_region(solution.problem, given.points)
     if outside.any():

@@ -25,7 +25,7 @@ def pick(problem: Problem, request: Request) -> tuple[Scheme, str | None]:
     If there is none, the error says what each of them refuses.
     """
     check_method(request.method)
-    refusals = []
+    refusals: list[str] = []
     for scheme in SCHEMES.values():
         if scheme.answers(request):
             if (refusal := _refusal(scheme, problem, request)) is None:

@@ -35,9 +35,10 @@ def load_solution(path: StrPath) -> Solution:
     with located(path):
         archive = Archive(path, "solution")
         problem = Problem.from_toml(archive.entry("problem", str))
-        key = "method" if archive.version == 1 else "scheme"
-        if (scheme := SCHEMES.get(archive.entry(key, str))) is None:
-            raise archive.damaged(f"its {key} is unknown")
+        for key in ("method", "scheme")[: archive.version]:  # format 1 has the method alone
+            if archive.entry(key, str) not in SCHEMES:
+                raise archive.damaged(f"its {key} is unknown")
+            scheme = SCHEMES[archive.entry(key, str)]
         discretization = scheme.from_table(archive.entry("discretization", dict), problem)
         if archive.version == 1:
             scheme = SCHEMES[implied_scheme(scheme.name, discretization)]
