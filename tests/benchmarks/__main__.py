@@ -16,7 +16,7 @@ import traceback
 from importlib.metadata import version
 from pathlib import Path
 
-from tests.benchmarks.harness import REPOSITORY
+from tests.benchmarks.harness import REPOSITORY, tables
 
 DOCS = REPOSITORY / "docs"
 TOPICS = sorted(
@@ -37,22 +37,19 @@ def machine():
     )
 
 
-def table_line(*cells):
-    return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
-
-
 def measure(topic):
-    """The topic's section of the page. Its rows are printed as they come."""
+    """The topic's section of the page. Its rows are printed as they come, with their targets."""
     module = importlib.import_module(f"tests.benchmarks.bench_{topic}")
     title, _, method = inspect.getdoc(module).partition("\n")
     print(f"\n{title}", flush=True)
-    lines = [table_line("what", "measured", "target", "met"), "|---|---|---|---|"]
+    rows = []
     for row in module.run():
-        verdict = "" if row.met is None else "yes" if row.met else "**no**"
-        lines.append(table_line(row.what, row.measured, row.target, verdict))
-        print(lines[-1], flush=True)
+        rows.append(row)
+        figures = "; ".join(f"{heading}: {cell}" for heading, cell in row.cells.items())
+        verdict = "" if row.met is None else f" [{'met' if row.met else 'MISSED'}: {row.target}]"
+        print(f"{row.what}: {figures}{verdict}", flush=True)
     source = f"From `python -m tests.benchmarks {topic}` on {machine()}."
-    parts = [f"## {title.rstrip('.')}", method.strip(), "\n".join(lines), source]
+    parts = [f"## {title.rstrip('.')}", method.strip(), tables(rows), source]
     return "\n\n".join(filter(None, parts))
 
 

@@ -62,9 +62,10 @@ def closure_rows(n=1024):
     A = KernelOperator(min_plus, weights)
     assert np.array_equal(star(A).to_dense(), floyd_warshall(weights))
     peer = compare(lambda: star(A), lambda: floyd_warshall(weights), pairs=3)
-    yield at_least(f"`star`, n = {n}: speed over `floyd_warshall`", peer.speedup, 6, note=peer)
-    product = compare(lambda: star(A), lambda: A @ A)
-    yield at_most(f"`star`, n = {n}: time over one product", 1 / product.speedup, 2, note=product)
+    product, what = compare(lambda: star(A), lambda: A @ A), f"`star`, n = {n}"
+    yield Row(what, {"time": duration(peer.ours)})
+    yield at_least(what, peer.speedup, 6, column="speed over `floyd_warshall`")
+    yield at_most(what, 1 / product.speedup, 2, column="time over one product's")
 
 
 def eigen_rows():
@@ -74,15 +75,15 @@ def eigen_rows():
         seconds, iterations, each, probe = json.loads(process.output)
         per_iteration.append(each)
         probes.append(probe)
-        note = f"{duration(seconds)}, {iterations} iterations of {duration(each)}"
-        what = f"`eigen`, 10^{power} nodes: peak memory"
-        yield at_most(what, process.peak_bytes / GIB, 1, "{:.2f} GiB", note)
+        what = f"`eigen`, 10^{power} nodes"
+        yield Row(
+            what, {"time": duration(seconds), "iterations": iterations, "each": duration(each)}
+        )
+        yield at_most(what, process.peak_bytes / GIB, 1, "{:.2f} GiB", column="peak memory")
     growth, reads = per_iteration[1] / per_iteration[0], probes[1] / probes[0]
-    yield Row(
-        "`eigen`, ten times the arcs: time per iteration",
-        f"{growth:.1f}× (one bare read through each arc: {reads:.1f}×)",
-        "about 10× (≤ 15×)",
-        growth <= 15,
+    note = {"of a bare read through each arc": f"{reads:.1f}×"}
+    yield at_most(
+        "`eigen`, ten times the arcs", growth, 15, "{:.1f}×", note, "growth of an iteration's time"
     )
 
 
@@ -103,5 +104,5 @@ def custom_row(n=256):
     fast()
     timing = compare(fast, plain, pairs=1, warm_up=False)
     assert np.array_equal(results[True], results[False])
-    what = f"custom semiring's product, n = {n}: compiled over Python"
-    return at_least(what, timing.speedup, 50, "{:.0f}×", timing)
+    what, times = f"custom semiring's product, n = {n}", timing.times("compiled", "in Python")
+    return at_least(what, timing.speedup, 50, "{:.0f}×", times, "speed over Python")

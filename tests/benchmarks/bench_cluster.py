@@ -31,21 +31,20 @@ def step_timing(A, client, pairs):
 def overheads(client):
     for length in (100, 10**6):
         timing = step_timing(KernelOperator(S, np.zeros((2, length))), client, pairs=15)
-        what = f"overhead of a step, with a vector of {length:,} entries"
-        yield Row(what, duration(timing.ours - timing.baseline))
+        overhead = duration(timing.ours - timing.baseline)
+        yield Row(f"a vector of {length:,} entries", {"overhead of a step": overhead})
+
+
+def against_local(what, timing):
+    times = timing.times("on the cluster", "local")
+    return Row(what, times | {"speed over local": f"{timing.speedup:.2f}×"})
 
 
 def ladder(client):
-    pays_from = "none of these"
     for size in SIZES:
         points = np.random.default_rng(size).random((2, size, 2))
         timing = step_timing(MatrixFreeKernel(S, paraboloid, *points), client, pairs=5)
-        yield Row(f"{size:,} × {size:,}: speed over local", f"{timing.speedup:.2f}× ({timing})")
-        if timing.speedup <= 1:
-            pays_from = "none of these"
-        elif pays_from == "none of these":
-            pays_from = f"{size:,} × {size:,}, a local step of {duration(timing.baseline)}"
-    yield Row("the smallest size from which the cluster pays", pays_from)
+        yield against_local(f"{size:,} × {size:,}", timing)
 
 
 def whole_solves(client):
@@ -53,7 +52,7 @@ def whole_solves(client):
         solve = partial(mfem.solve, name)
         solve(dx=0.25, client=client)  # compiles
         timing = compare(partial(solve, client=client), solve, pairs=1, warm_up=False)
-        yield Row(f"`{name}`, whole solve: speed over local", f"{timing.speedup:.2f}× ({timing})")
+        yield against_local(f"`{name}`, whole solve", timing)
 
 
 def run():

@@ -11,7 +11,7 @@ import numpy as np
 
 from semirings import complete_max_plus as S
 from semirings.threads import thread_count
-from tests.benchmarks.harness import Row, at_least, compare
+from tests.benchmarks.harness import Row, at_least, compare, duration
 from tests.benchmarks.limits import register_loop, second_thread, streaming_read
 
 SHAPES = [
@@ -23,6 +23,7 @@ SHAPES = [
     (2048, 2048, 2),
     (16, 65536, 16),
 ]
+STREAMING = "share of a streaming read's speed"
 GRAPHBLAS_PAIRS = 2**28  # it would take minutes on more, so it gets the first rows only
 
 
@@ -57,12 +58,11 @@ def square_products(dtype):
     a, b = random((2, 1024, 1024), dtype)
     name, ours = f"n = 1024, {np.dtype(dtype)}", partial(S.matmul, a, b)
     limit, peer = compare(ours, register_loop(2**30, dtype), pairs=31), checked_peer(a, b)
-    note = f"{2**30 / limit.ours / 1e9:.0f} billion pairs a second"
-    yield at_least(f"{name}: share of the limit", limit.speedup, 0.75, "{:.0%}", note)
-    timing = compare(ours, peer)
-    yield at_least(f"{name}: speed over tropical-gemm", timing.speedup, 2, note=str(timing))
+    yield Row(name, {"pairs a second": f"{2**30 / limit.ours / 1e9:.0f} billion"})
+    yield at_least(name, limit.speedup, 0.75, "{:.0%}", column="share of the limit")
+    yield at_least(name, compare(ours, peer).speedup, 2, column="speed over tropical-gemm")
     timing = compare(partial(S.matresidual, a, b), ours, pairs=15)
-    yield Row(f"{name}: speed of a residual over a product", f"{timing.speedup:.2f}×")
+    yield Row(name, {"a residual's speed over a product's": f"{timing.speedup:.2f}×"})
 
 
 def other_shapes():
@@ -70,9 +70,10 @@ def other_shapes():
         a, b = random((rows, inner)), random((inner, columns))
         pairs = 1 if rows * inner * columns > 2**30 else 9
         timing = compare(partial(S.matmul, a, b), checked_peer(a, b), pairs=pairs, warm_up=False)
-        note = f"{timing}; {against_graphblas(a, b):.1f}× python-graphblas"
-        what = f"{rows} × {inner} × {columns}: speed over tropical-gemm"
-        yield at_least(what, timing.speedup, 1, note=note)
+        what = f"{rows} × {inner} × {columns}"
+        yield Row(what, {"time": duration(timing.ours)})
+        yield at_least(what, timing.speedup, 1, column="speed over tropical-gemm")
+        yield Row(what, {"over python-graphblas": f"{against_graphblas(a, b):.1f}×"})
 
 
 def vector_products():
@@ -83,11 +84,12 @@ def vector_products():
     calls = {"A @ x": partial(A, x), "A.residual(x)": partial(A.residual, x)}
     for name, call in (calls | {"matmul(a, x)": partial(S.matmul, a, x)}).items():
         timing = compare(call, streaming_read(a), pairs=15)
-        what = f"`{name}`, 512 MiB: share of a streaming read's speed"
-        yield at_least(what, timing.speedup, 0.7, "{:.0%}", str(timing))
+        yield at_least(f"`{name}`, 512 MiB", timing.speedup, 0.7, "{:.0%}", column=STREAMING)
+        yield Row(f"`{name}`, 512 MiB", {"time": duration(timing.ours)})
     narrow = a.reshape(-1, 512)
     timing = compare(partial(S.matmul, narrow, x[:512]), streaming_read(a), pairs=15)
-    yield Row("the same entries in rows of 512", f"{timing.speedup:.0%} ({timing})")
+    cells = {STREAMING: f"{timing.speedup:.0%}", "time": duration(timing.ours)}
+    yield Row("the same entries in rows of 512", cells)
 
 
 def run():
@@ -96,4 +98,4 @@ def run():
     yield from other_shapes()
     yield from vector_products()
     if thread_count() > 1:
-        yield second_thread("n = 1024", partial(S.matmul, *random((2, 1024, 1024))))
+        yield from second_thread("n = 1024", partial(S.matmul, *random((2, 1024, 1024))))

@@ -29,22 +29,24 @@ def setting(kind, dimension, length):
 def growth(kind):
     small, large = (partial(*setting(kind, 1, length)) for length in (10**5, 10**6))
     timing = compare(small, large)
-    what = f"{kind} kernel, 10⁵ then 10⁶ rows and columns: growth of the time"
-    return at_most(what, timing.speedup, 15, "{:.1f}×", f"{duration(timing.baseline / 1e6)} a row")
+    what = f"{kind} kernel, 10⁵ then 10⁶ rows and columns"
+    note = {"time a row": duration(timing.baseline / 1e6)}
+    return at_most(what, timing.speedup, 15, "{:.1f}×", note, "growth of the time")
 
 
 def against_dense():
     A, x = setting("quadratic", 2, 100)
     timing = compare(partial(A, x), partial(KernelOperator(S, A.to_dense(), copy=False), x))
-    return Row("quadratic, 100²: speed over its dense matrix", f"{timing.speedup:.0f}× ({timing})")
+    cells = {"speed over its dense matrix": f"{timing.speedup:.0f}×", "time": duration(timing.ours)}
+    return Row("quadratic, 100²", cells)
 
 
 def tensor(kind, dimension, length, power):
     A, x = setting(kind, dimension, length)
     calls = partial(A, x), partial(A.residual, x), partial(argmax_product, A, x)
     times = (seconds(call, repeats=1) / (dimension * len(x)) for call in calls)
-    what = f"{kind}, {length}{power}: product, residual, product with its argmax"
-    return Row(what, ", ".join(map(duration, times)))
+    headings = "product", "residual", "product with its argmax"
+    return Row(f"{kind}, {length}{power}", dict(zip(headings, map(duration, times), strict=True)))
 
 
 def run():

@@ -34,8 +34,14 @@ def two_runs(command):
         runs = [footprint(COUNTED.format(cache=cache, arguments=command.split())) for _ in range(2)]
     first, second = (int(run.output.splitlines()[-1]) for run in runs)
     cold, warm = (duration(run.seconds) for run in runs)
-    what = f"`mfem {command.replace('tests/problems/', '')}`: functions compiled by the second run"
-    return Row(what, f"{second} (in {warm}; the first run: {first}, in {cold})", "0", second == 0)
+    cells = {
+        "first run": cold,
+        "functions compiled": first,
+        "second run": warm,
+        "compiled again": second,
+    }
+    what = f"`mfem {command.replace('tests/problems/', '')}`"
+    return Row(what, cells, "none compiled again", second == 0)
 
 
 def run():

@@ -21,6 +21,7 @@ from operators import MatrixFreeKernel
 from semirings.threads import thread_count
 from tests.benchmarks.harness import (
     GIB,
+    Row,
     at_least,
     at_most,
     compare,
@@ -67,15 +68,14 @@ def against_full_scan(name):
     full += scan_seconds(assembly.mass(problem, listed).T, -products, -step())
     full *= d.steps(problem.horizon)
     ours = seconds(partial(mfem.solve, problem), repeats=3)
-    note = f"{duration(ours)} against {duration(full)}"
-    return at_least(
-        f"`{name}`, whole solve: speed over the full scan", full / ours, 20, "{:.0f}×", note
-    )
+    times = {"time": duration(ours), "the full scan's": duration(full)}
+    what = f"`{name}`, whole solve"
+    return at_least(what, full / ours, 20, "{:.0f}×", times, "speed over the full scan")
 
 
 def peak_memory(name):
     peak = footprint(f"import mfem; mfem.solve({name!r})").peak_bytes
-    return at_most(f"`{name}`, whole solve: peak memory", peak / GIB, 1, "{:.2f} GiB")
+    return at_most(f"`{name}`, whole solve", peak / GIB, 1, "{:.2f} GiB", column="peak memory")
 
 
 def allocated(name, dx):
@@ -93,10 +93,10 @@ def growth(kind, name, dx):
     what = (
         f"{kind} (`{name}`), {small.stiffness.shape[0]:,} then {large.stiffness.shape[0]:,} tests"
     )
-    note = f"{duration(timing.ours)} then {duration(timing.baseline)}"
-    yield at_most(f"{what}: growth of a step's time", timing.speedup, 15, "{:.1f}×", note)
+    yield Row(what, timing.times("smaller step", "larger step"))
+    yield at_most(what, timing.speedup, 15, "{:.1f}×", column="growth of the time")
     before, after = (allocated(name, each) for each in spacings)
-    yield at_most(f"{what}: growth of the memory", after / before, 12, "{:.1f}×")
+    yield at_most(what, after / before, 12, "{:.1f}×", column="of the memory")
 
 
 FOUR_STATES = """
@@ -117,9 +117,9 @@ print(abs(solution(x) + np.tanh(1) * (x**2).sum(axis=1) / 2).max())
 
 def four_states():
     run = footprint(FOUR_STATES)
-    what = "4-D regulator, 57⁴ = 1.06e7 elements, 10 steps and 1,000 evaluations: peak memory"
-    note = f"{duration(run.seconds)}, error {float(run.output):.1e}"
-    return at_most(what, run.peak_bytes / GIB, 4, "{:.2f} GiB", note)
+    what = "4-D regulator, 57⁴ = 1.06e7 elements, 10 steps and 1,000 evaluations"
+    note = {"time": duration(run.seconds), "error": f"{float(run.output):.1e}"}
+    return at_most(what, run.peak_bytes / GIB, 4, "{:.2f} GiB", note, "peak memory")
 
 
 def run():
@@ -130,4 +130,4 @@ def run():
     yield from growth("not separable", "double-integrator", 0.025)
     yield four_states()
     if thread_count() > 1:
-        yield second_thread("pruned step of `double-integrator`", Step("double-integrator"))
+        yield from second_thread("pruned step of `double-integrator`", Step("double-integrator"))

@@ -6,6 +6,8 @@ import sys
 import time
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
 
 REPOSITORY = Path(__file__).resolve().parents[2]
@@ -14,24 +16,53 @@ GIB = 2**30
 
 @dataclass(frozen=True)
 class Row:
-    """One line of a table. `met` is None for a figure that is only reported."""
+    """The figures of one case: a dict from column headings to cells, or a single cell.
+
+    Rows that follow each other with one `what` share a line, and lines with the same headings share
+    a table. `target` and `met` go to the terminal only; `met` is None where there is no target.
+    """
 
     what: str
-    measured: str
+    measured: dict[str, str] | str
     target: str = ""
     met: bool | None = None
 
-
-def at_least(what, value, target, form="{:.2f}×", note=""):
-    return Row(what, _noted(form.format(value), note), f"≥ {form.format(target)}", value >= target)
-
-
-def at_most(what, value, target, form="{:.2f}×", note=""):
-    return Row(what, _noted(form.format(value), note), f"≤ {form.format(target)}", value <= target)
+    @property
+    def cells(self):
+        return self.measured if isinstance(self.measured, dict) else {"measured": self.measured}
 
 
-def _noted(figure, note):
-    return f"{figure} ({note})" if note else figure
+def at_least(what, value, target, form="{:.2f}×", note="", column="measured"):
+    """A figure under the heading `column`. A `note` adds cells: a dict, a `Comparison` or text."""
+    cells = {column: form.format(value)} | _cells(note)
+    return Row(what, cells, f"{column} ≥ {form.format(target)}", bool(value >= target))
+
+
+def at_most(what, value, target, form="{:.2f}×", note="", column="measured"):
+    cells = {column: form.format(value)} | _cells(note)
+    return Row(what, cells, f"{column} ≤ {form.format(target)}", bool(value <= target))
+
+
+def _cells(note):
+    if isinstance(note, Comparison):
+        return note.times()
+    return note if isinstance(note, dict) else {"note": note} if note else {}
+
+
+def tables(rows):
+    """The rows as Markdown."""
+    lines = {}
+    for what, group in groupby(rows, attrgetter("what")):
+        cells = {heading: cell for row in group for heading, cell in row.cells.items()}
+        lines.setdefault(tuple(cells), []).append(_line(what, *cells.values()))
+    return "\n\n".join(
+        "\n".join([_line("case", *headings), "|---" * (1 + len(headings)) + "|", *body])
+        for headings, body in lines.items()
+    )
+
+
+def _line(*cells):
+    return "| " + " | ".join(str(cell).replace("|", "\\|") for cell in cells) + " |"
 
 
 @dataclass(frozen=True)
@@ -41,6 +72,10 @@ class Comparison:
     speedup: float
     ours: float
     baseline: float
+
+    def times(self, ours="time", baseline="baseline's time"):
+        """Both times, under those headings."""
+        return {ours: duration(self.ours), baseline: duration(self.baseline)}
 
     def __str__(self):
         return f"{duration(self.ours)} against {duration(self.baseline)}"

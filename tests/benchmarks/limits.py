@@ -1,6 +1,5 @@
 """What the machine can do at best: add and compare in registers, and read from memory."""
 
-import statistics
 from functools import partial
 
 import numpy as np
@@ -53,12 +52,13 @@ def second_thread(name, call):
     calls = call, register_loop(2**30, np.float64)
     rounds = alternate(*(threads(n)(each) for each in calls for n in (1, 2)), rounds=21)
     gains = [(one / two, alone / both) for one, two, alone, both in rounds]
-    ours, limit = map(statistics.median, zip(*gains, strict=True))
-    what = f"{name}, two threads against one: share of the limit's gain"
-    note = f"{ours:.2f}× against {limit:.2f}×"
+    ours, limit = sorted(gains, key=lambda pair: pair[0] / pair[1])[len(gains) // 2]
+    cells = {"gain from a second thread": f"{ours:.2f}×", "the limit's gain": f"{limit:.2f}×"}
+    yield Row(name, cells)  # of the one round whose share is the median, so the three figures agree
     if limit < _LEAST_GAIN:
-        return Row(what, f"unknown, as no second core was free ({note})", "≥ 85%")
-    return at_least(what, statistics.median(a / b for a, b in gains), 0.85, "{:.0%}", note)
+        yield Row(name, {"share": "unknown, as no second core was free"})
+    else:
+        yield at_least(name, ours / limit, 0.85, "{:.0%}", column="share")
 
 
 @kernel
