@@ -17,6 +17,7 @@ from mfem._base.progress import noting_compilation
 from mfem._base.resources import GIB, Resources
 from mfem._base.text import StrPath
 from mfem.geometry.grid import per_axis
+from mfem.model.checks import broken_at_start
 from mfem.model.discretization_table import discretization_from_table
 from mfem.model.loading import load_problem
 from mfem.model.problem import Problem
@@ -105,6 +106,7 @@ def solve(
     solution = run(scheme, problem, request, resources)
     if resources.checkpoint is not None:
         resources.checkpoint.discard()
+    solution.warnings.extend(broken_at_start(problem))
     solution.statistics["reason"] = reason
     solution.statistics["seconds"]["total"] = time.perf_counter() - began
     for warning in solution.warnings:

@@ -17,7 +17,8 @@ from mfem.analysis.runs import Job
 from mfem.geometry.grid import per_axis
 from mfem.model.loading import load_problem
 from mfem.model.problem import Problem
-from mfem.schemes import pick
+from mfem.schemes import pick, require
+from mfem.schemes.finite_element import FiniteElement
 from mfem.schemes.scheme import Request
 from mfem.schemes.stepping import SteppingScheme
 from mfem.solution import Solution
@@ -63,6 +64,7 @@ class Baseline:
         self._pacing: Fit | None = None
         self._is_fitted = discretization is None and problem.discretization is None
         if self._is_fitted:
+            require(FiniteElement(), problem, Request("mfem"))
             self.notes.append(
                 "the problem has no discretization, so the paper's was fitted to the slopes and "
                 "curvatures of an automatic solve"

@@ -1,12 +1,13 @@
 """The schemes, and the one function that picks among them."""
 
 from mfem._base.errors import InputError
+from mfem.model import features
 from mfem.model.problem import Problem
 from mfem.schemes.finite_element import FiniteElement
 from mfem.schemes.fleming_mceneaney import FlemingMcEneaney
 from mfem.schemes.limit import Limit
 from mfem.schemes.look_ahead.scheme import LookAhead
-from mfem.schemes.scheme import Request, Scheme, extensions
+from mfem.schemes.scheme import Request, Scheme
 from mfem.spaces.discretization import check_choice
 
 SCHEMES: dict[str, Scheme] = {
@@ -42,8 +43,8 @@ def require(scheme: Scheme, problem: Problem, request: Request) -> None:
 
 
 def _refusal(scheme: Scheme, problem: Problem, request: Request) -> str | None:
-    if keys := [key for key in extensions(problem) if key not in scheme.takes]:
-        return f"cannot honour the problem's {' and '.join(keys)}"
+    if lacking := features.refusal(problem, scheme.takes):
+        return lacking.removeprefix("it ")
     if not isinstance(request.discretization, scheme.discretization_type | None):
         return "cannot run on another scheme's discretization"
     return scheme.refusal(problem, request)
@@ -53,7 +54,7 @@ def _alternatives(problem: Problem, request: Request) -> str:
     """The schemes that take the problem: with these options, or else with none but `tol`."""
     plain = Request(request.method, request.tol)
     asked = [(request, "")]
-    if extensions(problem):
+    if features.features(problem):
         asked.append((plain, ", with tol and no discretization, stiffness, dt or dx"))
     for each, condition in asked:
         if names := [f'"{s.name}"' for s in SCHEMES.values() if not _refusal(s, problem, each)]:

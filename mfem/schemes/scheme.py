@@ -1,6 +1,5 @@
 """What every scheme is: the problems that it takes, and how its solutions are read and saved."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,6 +8,7 @@ from typing import Any, ClassVar
 from mfem._base.archive import Archive
 from mfem._base.resources import Resources
 from mfem.geometry.grid import Floats, Grid
+from mfem.model.features import Feature
 from mfem.model.problem import Problem
 
 Arrays = Mapping[str, Floats]
@@ -28,14 +28,6 @@ class Request:
     dt: float | None = None
     dx: Floats | None = None
     discretization: Any = None
-
-
-def extensions(problem: Problem) -> list[str]:
-    """What the problem has beyond the paper's, each by the name that `Scheme.takes` uses."""
-    keys = ("discount", "constraints", "final", "free_end", "average")
-    found = {key: getattr(problem, key, None) for key in keys}
-    found["endless horizon"] = problem.horizon == math.inf
-    return [key for key, is_used in found.items() if is_used]
 
 
 class Reader(ABC):
@@ -72,14 +64,14 @@ class Scheme(ABC):
     Attributes:
         name: In reports and in files. It is also a value of `method`, which insists on it.
         merit: Completes "it was picked since ...", for `method="auto"`. With none, it never is.
-        takes: The keys that it can honour, of those that `extensions` lists.
+        takes: What it can honour beyond the paper's problems. Any other feature is refused.
         discretization_type: Its kind of discretization, which has `dt`, `elements` and `tests`.
         uses_tests: Whether the tests play a part in it.
     """
 
     name: ClassVar[str]
     merit: ClassVar[str | None] = None
-    takes: ClassVar[frozenset[str]] = frozenset()
+    takes: ClassVar[Feature] = Feature.NONE
     discretization_type: ClassVar[type]
     uses_tests: ClassVar[bool] = True
 

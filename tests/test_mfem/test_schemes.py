@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import mfem
-from mfem import InputError, schemes
+from mfem import InputError
+from mfem.model.features import Feature
 from mfem.schemes import SCHEMES, pick
 from mfem.schemes.scheme import Answer, Reader, Request, StandaloneScheme
 
@@ -103,7 +104,7 @@ class Parabola(Reader):
 
 class Riccati(StandaloneScheme):
     name, merit, discretization_type = "riccati", "the problem is quadratic", Mesh
-    takes = frozenset({"discount"})
+    takes = Feature.AVERAGE | Feature.ENDLESS
 
     def refusal(self, problem, request):
         return None if request.dx is None else "has no grid"
@@ -151,7 +152,9 @@ def test_a_scheme_with_no_grid_is_picked_read_saved_and_run_again(riccati, tmp_p
         mfem.solve(PROBLEM, method="limit", discretization=solution.discretization)
 
 
-def test_a_key_that_is_refused_comes_with_a_scheme_that_takes_it(riccati, monkeypatch):
-    monkeypatch.setattr(schemes, "extensions", lambda _: ["discount"])
-    with pytest.raises(InputError, match=r'cannot honour.*discount.*"riccati"'):
-        mfem.solve(PROBLEM, method="limit")
+@pytest.mark.parametrize("run", [mfem.solve, mfem.study])
+@pytest.mark.parametrize("table", [PROBLEM.discretization, None])
+def test_a_key_that_is_refused_comes_with_a_scheme_that_takes_it(riccati, run, table):
+    problem = PROBLEM.replace(horizon="inf", average=True, exact=None, discretization=table)
+    with pytest.raises(InputError, match=r'does not take an endless horizon.*"riccati"'):
+        run(problem, method="limit")
