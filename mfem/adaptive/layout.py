@@ -6,8 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from mfem.adaptive.level import Level
-from mfem.adaptive.terrain import Terrain
+from mfem.adaptive.curvature import Curvature
 from mfem.geometry.grid import Floats, Grid
 from mfem.geometry.sampling import bounding_box
 from mfem.geometry.sets import Box, FiniteSet
@@ -34,7 +33,7 @@ class Layout:
     centers: Box
     steps: int
     search: ControlSearch
-    noise: float = math.inf  # the height of the bulges that the elements were not fitted to
+    allowance: float = math.inf  # bends under this are those that the elements were not fitted to
 
     @classmethod
     def first(cls, problem: Problem, share: float) -> Self:
@@ -80,21 +79,21 @@ class Layout:
         )
 
     def fitted(
-        self, problem: Problem, level: Level, box: Box, spacing: Floats, noise: float
+        self, problem: Problem, curvature: Curvature, box: Box, spacing: Floats, allowance: float
     ) -> Self:
-        """Other nodes, with elements that suit what `level` showed, bulges under `noise` aside."""
-        terrain, most = level.terrain, _most_grades(problem)
-        hessian = fitting_hessian(problem, terrain, box, noise)
-        # A kink's bulge shrinks with the spacing, and the Hessian that it needs grows.
-        ridge = 4 * (level.highest_ridge - noise) / (hessian * self.spacing * spacing).mean()
-        sharpest = max(1, ridge / 1.5, 1.3 * (terrain.concavity(noise) / hessian).max())
+        """Other nodes, with elements that suit that curvature, bends under `allowance` aside."""
+        most = _most_grades(problem)
+        hessian = fitting_hessian(problem, curvature, box, allowance)
+        # A kink's bend shrinks with the spacing, and the Hessian that it needs grows.
+        kink = 4 * (curvature.sharpest_kink - allowance) / (hessian * self.spacing * spacing).mean()
+        sharpest = max(1, kink / 1.5, 1.3 * (curvature.concavity(allowance) / hessian).max())
         grades = 1 + math.ceil(math.log(sharpest, SHARPENING))
-        steep = _slope_to_follow(problem, terrain)
-        inside = box.contains(terrain.far_points)
-        far = terrain.far_points[inside] + terrain.far_slopes[inside] / hessian
+        steep = _slope_to_follow(problem, curvature)
+        inside = box.contains(curvature.far_points)
+        far = curvature.far_points[inside] + curvature.far_slopes[inside] / hessian
         needed = np.vstack(
             [
-                terrain.points + terrain.slopes.clip(-steep, steep) / hessian,
+                curvature.points + curvature.slopes.clip(-steep, steep) / hessian,
                 widened(box, 0.5 * widths(box)).project(far),
                 *((box.low, box.high) if min(grades, most) > 1 else [(box.low + box.high) / 2]),
             ]
@@ -108,7 +107,7 @@ class Layout:
             hessian=hessian,
             grades=min(grades, most),
             centers=centers,
-            noise=noise,
+            allowance=allowance,
         )
 
     def sharpened(self, problem: Problem) -> Self:
@@ -119,23 +118,23 @@ class Layout:
             hessian=self.hessian * (1 if grades > self.grades else 2),
             grades=grades,
             centers=bounding_box(np.array([box.low, box.high, centers.low, centers.high])),
-            noise=math.inf,
+            allowance=math.inf,
         )
 
 
-def fitting_hessian(problem: Problem, terrain: Terrain, box: Box, noise: float) -> Floats:
+def fitting_hessian(problem: Problem, curvature: Curvature, box: Box, allowance: float) -> Floats:
     """Enough for the value's concavity, and to keep the centers X + B(0, L/c) near the nodes."""
     needs = [
-        terrain.hessian(noise, everywhere=_most_grades(problem) == 1),
-        0.25 * terrain.convexity,
-        _slope_to_follow(problem, terrain) / widths(box),
+        curvature.hessian(allowance, everywhere=_most_grades(problem) == 1),
+        0.25 * curvature.convexity,
+        _slope_to_follow(problem, curvature) / widths(box),
         1e-3 * survey(problem).relief / widths(box) ** 2,
     ]
     return _brief(np.max(needs, axis=0))
 
 
-def _slope_to_follow(problem: Problem, terrain: Terrain) -> Floats:
-    return terrain.steepest if _most_grades(problem) == 1 else terrain.steep
+def _slope_to_follow(problem: Problem, curvature: Curvature) -> Floats:
+    return curvature.slope(everywhere=_most_grades(problem) == 1)  # cliffs go to sharper grades
 
 
 def _most_grades(problem: Problem) -> int:

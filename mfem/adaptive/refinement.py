@@ -11,9 +11,10 @@ import numpy as np
 from mfem._base import limits
 from mfem._base.clock import OutOfTimeError, until
 from mfem._base.resources import Cost, Resources
+from mfem.adaptive import constants
 from mfem.adaptive.layout import Layout
 from mfem.adaptive.level import Level
-from mfem.adaptive.planning import DISPUTED, Planner
+from mfem.adaptive.planning import Planner
 from mfem.geometry.grid import Floats
 from mfem.model.problem import Problem
 from mfem.schemes.look_ahead.scheme import LookAhead
@@ -25,9 +26,6 @@ Obstacle = Literal["time", "memory", "stall"]
 
 SCHEME = LookAhead()
 _LOG = logging.getLogger("mfem")
-_CHEAP_SECONDS = 1.0
-_PATIENCE = 3
-"""How many levels in a row may fail to lower the estimate by a fifth, when the rest is done."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +42,7 @@ def refine(problem: Problem, tol: float | None, planner: Planner, resources: Res
     """Run the look-ahead scheme on finer and finer layouts. The first only explores."""
     scales = survey(planner.problem)
     known = scales.rewards - 0.003 * scales.relief
-    layout, *smaller = planner.openings()
+    layout, *smaller = planner.first_layouts()
     best, number, idle = None, 0, 0.0
     budget = _Budget(planner.problem, resources)
     compulsory = 1 if planner.spacing is None else 2  # the first level that has a given spacing
@@ -60,7 +58,7 @@ def refine(problem: Problem, tol: float | None, planner: Planner, resources: Res
             return replace(best, levels=number, obstacle="time")
         seconds = time.perf_counter() - began
         # A quick audit first pays only if the solve was cheap and is likely to fall short.
-        is_costly = SCHEME.cost(planner.problem, discretization).seconds > _CHEAP_SECONDS
+        is_costly = SCHEME.cost(planner.problem, discretization).seconds > constants.CHEAP_SECONDS
         thorough = best is not None and (is_costly or _is_promising(layout, best))
         level = Level(*solved, known, thorough=thorough)
         aim = tol or _default_tolerance(level, scales.relief)
@@ -76,16 +74,19 @@ def refine(problem: Problem, tol: float | None, planner: Planner, resources: Res
             continue
 
         known = _with_rewards_of(level, known)
-        gaining = best is None or level.errors.estimate < 0.8 * best.level.errors.estimate
+        gaining = (
+            best is None or level.errors.estimate < constants.PROGRESS * best.level.errors.estimate
+        )
         idle = 0 if gaining else idle + (1 if planner.is_pinned or level.errors.bulk < aim else 0.4)
         if best is None or number == 2 or _badness(level) <= _badness(best.level):
             best = Outcome(level, aim, number)
-        if idle >= _PATIENCE:
+        if idle >= constants.PATIENCE:
             return replace(best, levels=number, obstacle="stall")
 
         budget.record(layout, seconds, time.perf_counter() - began - seconds)
-        for boldness in np.linspace(1, 0.2, 9):
-            following = planner.following(layout, level, aim, boldness)
+        seen = level.measurements()
+        for fraction in np.linspace(1, 0.2, 9):
+            following = planner.following(layout, seen, aim, fraction)
             if number < compulsory or (obstacle := budget.obstacle(following)) is None:
                 break
         else:
@@ -103,7 +104,7 @@ class _Budget:
     @property
     def last_call(self) -> float:
         """When to give up on a level that was expected to fit."""
-        return self._deadline + 0.1 * self._resources.seconds
+        return self._deadline + constants.OVERTIME * self._resources.seconds
 
     def record(self, layout: Layout, solve_seconds: float, audit_seconds: float) -> None:
         if self._deadline == math.inf:
@@ -116,8 +117,7 @@ class _Budget:
         if layout.counts.max() > limits.AXIS_NODES:
             return "memory"
         cost = self._cost(layout)
-        # The best level so far is kept beside the next one.
-        if 1.3 * cost.memory > self._resources.memory:
+        if constants.KEPT_MEMORY * cost.memory > self._resources.memory:
             return "memory"
         seconds = self._pace * cost.seconds + self._audit_pace * self._audit_work(layout)
         return "time" if time.perf_counter() + seconds > self._deadline else None
@@ -138,7 +138,11 @@ def _is_promising(layout: Layout, best: Outcome) -> bool:
 
 def _reached(level: Level, tol: float) -> bool:
     errors = level.errors
-    return errors.estimate <= tol and errors.disputed <= DISPUTED and not level.crowded_sides.any()
+    return (
+        errors.estimate <= tol
+        and errors.disputed <= constants.DISPUTED
+        and not level.overruns.any()
+    )
 
 
 def _badness(level: Level) -> float:
@@ -156,10 +160,11 @@ def _with_rewards_of(level: Level, known: Floats) -> Floats:
     return merged
 
 
-def _default_tolerance(level: Level, relief: float) -> float:
-    """1% of the value's range, which counts as at least a thousandth of its scale."""
+def _default_tolerance(level: Level, value_range: float) -> float:
+    """A share of the value's range, which counts as at least a thousandth of its scale."""
     values = level.audit.values[: level.probes]
     values = values[np.isfinite(values)]
     if not len(values):
-        return 0.01 * relief
-    return float(f"{0.01 * max(np.ptp(values), 1e-3 * relief, 1e-3 * np.abs(values).max()):.2g}")
+        return constants.DEFAULT_SHARE * value_range
+    spanned = max(np.ptp(values), 1e-3 * value_range, 1e-3 * np.abs(values).max())
+    return float(f"{constants.DEFAULT_SHARE * spanned:.2g}")

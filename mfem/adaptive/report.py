@@ -3,8 +3,9 @@
 import numpy as np
 
 from mfem._base.resources import GIB, Resources
-from mfem.adaptive.level import EDGE_BAND, Errors, Level
-from mfem.adaptive.planning import DISPUTED
+from mfem.adaptive.constants import DISPUTED, EDGE_BAND
+from mfem.adaptive.level import Level
+from mfem.adaptive.measurements import Errors
 from mfem.adaptive.refinement import Obstacle
 from mfem.solution import Solution
 
@@ -12,10 +13,10 @@ from mfem.solution import Solution
 def reported(level: Level, tol: float | None, cure: str) -> Solution:
     """The level's solution with its estimate and warnings. `cure` is for a tolerance missed."""
     errors, warnings, estimate = level.errors, [], level.errors.estimate
-    if level.crowded_sides.any():
+    if level.overruns.any():
         states = level.solution.problem.states
         names = ", ".join(
-            x.name for x, sides in zip(states, level.crowded_sides, strict=True) if sides.any()
+            x.name for x, sides in zip(states, level.overruns, strict=True) if sides.any()
         )
         warnings.append(
             f"optimal trajectories leave the grid along {names}, so a better one may have been "

@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from mfem.adaptive.audit import difference
-from mfem.adaptive.terrain import Indices
 from mfem.geometry.grid import Floats
 from mfem.schemes.look_ahead.feedback import LookAheadReader
+from mfem.spaces.kernels import Indices
 from mfem.trajectories.controls import denser
 from mfem.trajectories.plant import SLACK
 from mfem.trajectories.search import Searcher
+from mfem.verification.estimate.audit import difference
 
 _BLUR = 0.02
 """How far from the simulated trajectories to look, as a share of the grid."""
-_CANDIDATES, _RIDGES, _TRIES = 300, 10, 4
+_CANDIDATES, _KINKS, _TRIES = 300, 10, 4
 
 
 class Surroundings:
@@ -37,42 +37,43 @@ class Surroundings:
         points = points.clip(self._visited.min(axis=0), self._visited.max(axis=0))
         return self._nearest(points[self._well_inside(points)])
 
-    def ridge_errors(self, values: Floats, heights: Floats) -> tuple[float, float]:
-        """At the highest ridges: the most that the projection is off by, and the search.
+    def kink_errors(self, values: Floats, heights: Floats) -> tuple[float, float]:
+        """The largest errors of the projection, and of the search, at the sharpest kinks.
 
-        A node where the search fell short is a pit, and makes its neighbors look like a ridge.
+        The search is tried again beside them, since a node where it fell short makes its
+        neighbors look like a concave kink.
         """
         feedback, n, dt = self._feedback, self._nodes.dimension, self._feedback.discretization.dt
-        ridges = self._ridges(heights)
+        kinks = self._kinks(heights)
         moves = np.vstack([np.eye(n, dtype=int), -np.eye(n, dtype=int)])[:, None]
-        beside = self._nearest(self._points(ridges + moves)).reshape(-1, n)
+        beside = self._nearest(self._points(kinks + moves)).reshape(-1, n)
         careful = Searcher(
             feedback.problem, replace(denser(feedback.problem, feedback.search, 1.3), climbs=2)
         )
         better = careful.values(self._points(beside), dt, feedback.payoff(self._step - 1))
-        pits = difference(better, values[tuple(beside.T)])
+        shortfall = difference(better, values[tuple(beside.T)])
 
-        jitter = self._random.uniform(-0.7, 0.7, (_TRIES, *ridges.shape))
-        points = self._points(np.vstack([ridges, *(ridges + jitter)]))
+        jitter = self._random.uniform(-0.7, 0.7, (_TRIES, *kinks.shape))
+        points = self._points(np.vstack([kinks, *(kinks + jitter)]))
         points = points[(feedback.depths(points) >= -SLACK) & ~feedback.stopped(points)]
         off = difference(
             feedback.read(points, self._step), feedback.values(points, self._step * dt)
         )
-        return float(np.abs(off).max(initial=0.0)), float(pits.max(initial=0.0))
+        return float(np.abs(off).max(initial=0.0)), float(shortfall.max(initial=0.0))
 
-    def _ridges(self, heights: Floats) -> Indices:
+    def _kinks(self, heights: Floats) -> Indices:
         first, last = self._nearest(np.array([self._visited.min(0), self._visited.max(0)]))
         window = heights[tuple(map(slice, first, last + 1))]
         count = min(_CANDIDATES, window.size)
         highest = np.argpartition(window, -count, axis=None)[-count:]
         highest = highest[np.argsort(-window.flat[highest], kind="stable")]
-        ridges = first + np.column_stack(np.unravel_index(highest, window.shape))
-        for candidates in (ridges[: 4 * _RIDGES], ridges):  # the first few are usually enough
+        kinks = first + np.column_stack(np.unravel_index(highest, window.shape))
+        for candidates in (kinks[: 4 * _KINKS], kinks):  # the first few are usually enough
             points = self._points(candidates)
             found = candidates[self._surrounded(points) & self._well_inside(points)]
-            if len(found) >= _RIDGES:
+            if len(found) >= _KINKS:
                 break
-        return found[:_RIDGES]
+        return found[:_KINKS]
 
     def _surrounded(self, points: Floats) -> NDArray[np.bool_]:
         """Which points have a visited state nearby in every quadrant, in up to three axes."""

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mfem.adaptive.audit import Audit, difference
 from mfem.geometry.grid import Floats
 from mfem.geometry.sampling import spread
 from mfem.geometry.sets import Ball, Box
+from mfem.verification.estimate.audit import Audit, difference
 
 Probes = tuple[Floats, NDArray[np.intp]]
 """Starting states, and how many steps each has to go."""
