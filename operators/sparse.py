@@ -29,6 +29,8 @@ class SparseOperator(LinearOperator):
     row i are `bounds[i]:bounds[i + 1]`.
     """
 
+    _parallel: tuple[Array, Array] | None = None
+
     def __init__(self, semiring: Semiring, matrix: Any) -> None:
         import scipy.sparse
 
@@ -36,7 +38,7 @@ class SparseOperator(LinearOperator):
             raise TypeError("a sparse operator needs a 2-D scipy.sparse matrix; see also from_arcs")
         super().__init__(semiring, matrix.shape)
         tails, heads, weights = _stored_entries(matrix)
-        self._store(tails, heads, semiring.asarray(weights))
+        self._store(tails, heads, semiring.asarray(weights), as_given=True)
 
     @classmethod
     def from_arcs(
@@ -53,16 +55,17 @@ class SparseOperator(LinearOperator):
             is_whole = nodes.dtype.kind in "iu"
             if nodes.size and not (is_whole and 0 <= nodes.min() <= nodes.max() < count):
                 raise ValueError(f"tails and heads must be integer indices within shape {shape}")
-        return _unchecked(semiring, shape, tails, heads, weights)
+        return _unchecked(semiring, shape, tails, heads, weights, as_given=True)
 
-    def _store(self, tails: Array, heads: Array, weights: Array) -> None:
+    def _store(self, tails: Array, heads: Array, weights: Array, as_given: bool) -> None:
         S = self.semiring
         keys = tails.astype(np.int64) * self.shape[1] + heads.astype(np.int64)
         if not (keys[1:] > keys[:-1]).all():
-            order = np.argsort(keys)
+            order = np.argsort(keys, kind="stable" if as_given else None)
             keys, weights = keys[order], weights[order]
             starts = np.flatnonzero(np.diff(keys, prepend=-1))
             if len(starts) < len(keys):
+                self._parallel = (keys, weights) if as_given else None
                 bounds = np.append(starts, len(keys))
                 weights = S._checked(
                     arrays.fold_segments(S.array_add, S.zeros(()), weights, bounds)
@@ -78,6 +81,10 @@ class SparseOperator(LinearOperator):
     def tails(self) -> Array:
         """The row of each stored entry."""
         return np.repeat(np.arange(self.shape[0]), np.diff(self.bounds))
+
+    def _given_arcs(self) -> tuple[Array, Array]:
+        """The sorted flat indices and the weights, with the repeats in the order that they came."""
+        return self._parallel or (self.tails * self.shape[1] + self.heads, self.weights)
 
     def _reweighted(self, weights: Array, arcs: Any = slice(None)) -> SparseOperator:
         """Some of the same arcs, with other weights."""
@@ -170,13 +177,21 @@ def sparse_form(operator: LinearOperator) -> SparseOperator:
     for start, block in operator._column_blocks():
         tails, heads = np.nonzero(~S.array_equal(block, S.zeros(())))
         found.append((tails, start + heads, S._checked(block[tails, heads])))
-    return _unchecked(S, operator.shape, *map(np.concatenate, zip(*found, strict=True)))
+    tails, heads, weights = map(np.concatenate, zip(*found, strict=True))
+    return _unchecked(S, operator.shape, tails, heads, weights)
 
 
-def _unchecked(semiring: Semiring, shape: tuple[int, int], *arcs: Array) -> SparseOperator:
+def _unchecked(
+    semiring: Semiring,
+    shape: tuple[int, int],
+    tails: Array,
+    heads: Array,
+    weights: Array,
+    as_given: bool = False,
+) -> SparseOperator:
     operator = SparseOperator.__new__(SparseOperator)
     LinearOperator.__init__(operator, semiring, shape)
-    operator._store(*arcs)
+    operator._store(tails, heads, weights, as_given)
     return operator
 
 
@@ -220,7 +235,8 @@ def _scale_right(left: SparseOperator, right: Scaling) -> SparseOperator:
 @rules.add.register(SparseOperator, SparseOperator)
 def _add(left: SparseOperator, right: SparseOperator) -> SparseOperator:
     parts = zip(*((A.tails, A.heads, A.weights) for A in (left, right)), strict=True)
-    return _unchecked(left.semiring, left.shape, *map(np.concatenate, parts))
+    tails, heads, weights = map(np.concatenate, parts)
+    return _unchecked(left.semiring, left.shape, tails, heads, weights)
 
 
 @rules.add.register(SparseOperator, Identity)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -13,7 +12,10 @@ import numpy as np
 
 from operators import graphs
 from operators.base import LinearOperator, as_square
+from operators.bellman_ford import best_paths
+from operators.durations import timed_graph, undivided
 from operators.howard import HEAVIEST, Policy, optimal_policy
+from operators.normalization import normalized
 from operators.sparse import SparseOperator, sparse_form
 from semirings import MissingOperationError, arrays
 from semirings.arrays import Array
@@ -35,11 +37,7 @@ class Eigenpair:
     @cached_property
     def circuits(self) -> list[list[int]]:
         """One critical circuit from each component of the critical graph, as a list of nodes."""
-        graph = self.critical_graph
-        nodes = np.flatnonzero(np.diff(graph.bounds))
-        firsts = np.unique(graphs.components(graph)[0][nodes], return_index=True)[1]
-        successors = np.append(graph.heads, -1)[graph.bounds[:-1]]
-        return sorted(graphs.circuit_from(successors, int(node)) for node in nodes[firsts])
+        return _circuits(self.critical_graph)
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.value, self.vector))
@@ -53,7 +51,8 @@ def eigen(A: LinearOperator, durations: Any = None) -> Eigenpair:
 
     λ is the best mean weight of a circuit, or zero if there is none. A may be reducible, and over
     max-plus, min-plus (float or exact) or max-times. Given a matrix of `durations` tᵢⱼ ≥ 0, means
-    are taken per unit of time, and vᵢ = max (aᵢⱼ - λ tᵢⱼ + vⱼ).
+    are taken per unit of time, and vᵢ = max (aᵢⱼ - λ tᵢⱼ + vⱼ). Parallel arcs, given as
+    repeats in both of two COO matrices, each keep their own duration.
     """
     A = as_square(A, "eigen")
     graph, weights, times = _timed_graph(A, durations, "eigen")
@@ -64,17 +63,27 @@ def eigen(A: LinearOperator, durations: Any = None) -> Eigenpair:
         raise ValueError(f"eigen needs entries other than the top, {S.top}; cycle_time allows it")
     policy = optimal_policy(graph, weights, times)
     value = policy.rates.max()
+    eigenvalue = S._from_max_plus(np.asarray(value, weights.dtype))
     if value > -np.inf:
         vector = np.where(policy.rates == value, policy.biases, -np.inf)
-        critical = _critical_graph(graph, weights, times, policy)
+        tight = _tight_graph(graph, weights, times, policy)
+        critical = tight._reweighted(tight.weights, graphs.components(tight)[1])
+        if weights.dtype != object and durations is None:
+            # The same vector, summed from the very numbers that star(A / λ) is made of.
+            eigenvalue, arcs = normalized(tight, value)
+            roots, start = (
+                [nodes[0] for nodes in _circuits(critical)],
+                np.full(len(vector), -np.inf),
+            )
+            start[roots] = vector[roots]
+            vector = np.where(vector > -np.inf, best_paths(arcs.reversed(), start)[0], vector)
     else:
-        vector = np.zeros(A.shape[0], weights.dtype)  # a column of zeros is sent to zero
+        vector = np.zeros(graph.shape[0], weights.dtype)  # a column of zeros is sent to zero
         vector[graph.heads] = -np.inf
         critical = graph._reweighted(graph.weights, slice(0))
-    value, vector = (
-        S.asarray(S._from_max_plus(np.asarray(x, weights.dtype))) for x in (value, vector)
-    )
-    return Eigenpair(value.item(), vector, critical, policy.iterations)
+    vector = S.asarray(S._from_max_plus(np.asarray(vector[: A.shape[0]], weights.dtype)))
+    critical = undivided(critical, A.shape[0])
+    return Eigenpair(S.asarray(eigenvalue).item(), vector, critical, policy.iterations)
 
 
 def cycle_time(A: LinearOperator, durations: Any = None) -> Array:
@@ -89,23 +98,29 @@ def cycle_time(A: LinearOperator, durations: Any = None) -> Array:
     endless = is_top & (rates[graph.heads] > -np.inf)
     if endless.any():
         rates[graphs.reaching(graph, graph.tails[endless])] = np.inf
-    return S.asarray(S._from_max_plus(rates))
+    return S.asarray(S._from_max_plus(rates[: A.shape[0]]))
 
 
 def _timed_graph(
     A: LinearOperator, durations: Any, need: str
 ) -> tuple[SparseOperator, Array, Array]:
-    """The graph, and its arcs' max-plus weights and durations: both float64, or both fractions."""
-    graph = sparse_form(A)
-    weights = A.semiring._ordered("eigenvalue")._to_max_plus(graph.weights)
-    times = np.ones(len(weights)) if durations is None else _arc_durations(graph, durations)
+    """The graph, and its arcs' max-plus weights and durations: both float64, or both fractions.
+
+    Parallel arcs add nodes after those of A: see `timed_graph`.
+    """
+    S, graph = A.semiring._ordered("eigenvalue"), sparse_form(A)
+    times = np.ones(len(graph.heads))
+    if durations is not None:
+        graph, times = timed_graph(graph, durations)
+    is_float = graph.weights.dtype.kind == "f"
+    weights = S._to_max_plus(graph.weights.astype(float, copy=False) if is_float else graph.weights)
     if weights.dtype != object:
         if float(np.abs(weights).max(initial=0, where=np.isfinite(weights))) > HEAVIEST:
             raise ValueError(
                 f"sums of entries beyond {HEAVIEST:g} may overflow; "
                 f"an absent entry is the semiring's zero, {A.semiring.zero}"
             )
-        return graph, weights.astype(np.float64, copy=False), times.astype(np.float64, copy=False)
+        return graph, weights, times.astype(np.float64, copy=False)
     try:
         return graph, arrays.elementwise(_fraction, weights), arrays.elementwise(_fraction, times)
     except TypeError:
@@ -118,25 +133,17 @@ def _fraction(number: Any) -> Any:
     return np.inf if number == np.inf else Fraction(number)
 
 
-def _arc_durations(graph: SparseOperator, durations: Any) -> Array:
-    is_sparse = sys.modules["scipy.sparse"].issparse(durations)
-    matrix = durations.tocsr() if is_sparse else np.asarray(durations)
-    if matrix.shape != graph.shape:
-        raise ValueError(f"the durations have shape {matrix.shape}, not {graph.shape}")
-    if not len(graph.heads):
-        return np.empty(0)
-    times = np.asarray(matrix[graph.tails, graph.heads]).ravel()
-    if not ((times >= 0) & (times < np.inf)).all():
-        raise ValueError("the duration of each arc must be finite and not negative")
-    if graphs.components(graph._reweighted(graph.weights, times == 0))[1].any():
-        raise ValueError("a circuit has duration 0, so it has no mean; give one of its arcs a time")
-    return times
+def _circuits(graph: SparseOperator) -> list[list[int]]:
+    nodes = np.flatnonzero(np.diff(graph.bounds))
+    firsts = np.unique(graphs.components(graph)[0][nodes], return_index=True)[1]
+    successors = np.append(graph.heads, -1)[graph.bounds[:-1]]
+    return sorted(graphs.circuit_from(successors, int(node)) for node in nodes[firsts])
 
 
-def _critical_graph(
+def _tight_graph(
     graph: SparseOperator, weights: Array, times: Array, policy: Policy
 ) -> SparseOperator:
-    """The arcs, on circuits, where the eigenvector's maximum is reached up to rounding."""
+    """The arcs where the eigenvector's maximum is reached up to rounding."""
     rates, value, epsilon = policy.rates, policy.rates.max(), 4 * policy.epsilon
     is_best = rates >= value - epsilon * (abs(value) + np.abs(weights[policy.arcs]))
     tails, heads = graph.tails, graph.heads
@@ -147,5 +154,4 @@ def _critical_graph(
         slack = policy.biases[i] - (weights[arcs] - cost + policy.biases[j])
         error = policy.errors[i] + policy.errors[j] + epsilon * (abs(weights[arcs]) + abs(cost))
         is_tight[arcs] &= slack <= 4 * error
-    tight = graph._reweighted(graph.weights, is_tight)
-    return tight._reweighted(tight.weights, graphs.components(tight)[1])
+    return graph._reweighted(graph.weights, is_tight)

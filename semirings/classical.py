@@ -11,11 +11,11 @@ from semirings.arrays import SEQUENCES, Array
 from semirings.errors import DivergenceError, ElementError
 from semirings.floats import LARGEST, FloatSemiring
 from semirings.ordered import CompleteSemiring
+from semirings.rounding import ROUNDINGS
 
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
 
-_ROUNDED_ONE = 1 + 64 * np.finfo(float).eps
 _FEW_TERMS = 1 << 15  # a product this small is not worth compiling a kernel for
 
 
@@ -143,7 +143,7 @@ class MaxTimes(_UnderMax, _CompiledComplete):
         return math.inf if a == 0 or b == math.inf else b / a
 
     def scalar_star(self, a: Any) -> float:
-        return 1.0 if a <= _ROUNDED_ONE else math.inf
+        return 1.0 if a <= 1 else math.inf
 
     def array_mul(self, a: Array, b: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -215,7 +215,7 @@ class Arithmetic(FloatSemiring):
 
     def array_plus(self, matrix: Array) -> Array:
         radius = np.abs(np.linalg.eigvals(matrix)).max(initial=0)
-        if radius >= 1 - 4 * len(matrix) * np.finfo(matrix.dtype).eps:
+        if radius >= 1 - ROUNDINGS * len(matrix) * np.finfo(matrix.dtype).eps:
             raise DivergenceError(f"the powers have no sum: the spectral radius {radius:g} is ≥ 1")
         return np.linalg.solve(np.eye(len(matrix), dtype=matrix.dtype) - matrix, matrix)
 

@@ -11,7 +11,6 @@ from semirings.jit import kernel
 from semirings.threads import parallel_for
 
 _TERMS_PER_CHUNK = 1 << 17
-_CREEP = 2 * np.finfo(np.float64).eps
 
 
 def dense_argmax(a: Array, x: Array, a_sign: float, sign: float) -> tuple[Array, Array]:
@@ -70,28 +69,3 @@ def _sparse_rows(
                 term = a_sign * weights[arc] + x[heads[arc], j]
                 best = term if term > best else best
             values[i, j] = sign * best + 0.0
-
-
-@kernel
-def propagate(bounds: Array, heads: Array, weights: Array, a_sign: float, x: Array) -> None:
-    """Raise x[head] to weight + x[row] until no arc raises anything (Bellman-Ford with a queue)."""
-    size = len(x)
-    queue, queued = np.empty(size, np.intp), np.zeros(size, np.bool_)
-    visits = np.zeros(size, np.intp)
-    first = count = 0
-    for node in range(size):
-        if x[node] > -np.inf:
-            queue[count], queued[node] = node, True
-            count += 1
-    while count:
-        node = queue[first]
-        first, count, queued[node] = (first + 1) % size, count - 1, False
-        visits[node] += 1
-        for arc in range(bounds[node], bounds[node + 1]):
-            head, term = heads[arc], a_sign * weights[arc] + x[node]
-            # Rounding alone can raise a value at each turn of a circuit of weight zero.
-            if term > x[head] and term - x[head] >= _CREEP * max(abs(term), abs(weights[arc])):
-                x[head] = term
-                if not queued[head] and visits[head] <= size:
-                    queue[(first + count) % size], queued[head] = head, True
-                    count += 1
