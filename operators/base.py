@@ -65,7 +65,7 @@ class LinearOperator(ResiduatedMap):
 
     def _argmax(self, x: Array) -> tuple[Array, Array]:
         """A x, and a column that attains each entry; -1 where the entry is zero."""
-        extremum, columns = Extremum(self.semiring._ordered(), residual=False), as_columns(x)
+        extremum, columns = Extremum(self.semiring.as_idempotent(), residual=False), as_columns(x)
         if max(self.shape) * self.shape[1] <= _ENTRIES_AT_ONCE and self.shape[1]:
             values, indices = extremum.of_product(self._columns(0, self.shape[1]), columns)
         else:
@@ -78,11 +78,11 @@ class LinearOperator(ResiduatedMap):
 
     def _argmin(self, y: Array) -> tuple[Array, Array]:
         """A \\ y, and a row that attains each entry; -1 where the entry is top."""
-        S, columns = self.semiring._ordered(), as_columns(y)
+        S, columns = self.semiring.as_idempotent(), as_columns(y)
         extremum = Extremum(S, residual=True)
         blocks = [extremum.of_product(block.T, columns) for _, block in self._column_blocks()]
         values, indices = map(np.concatenate, zip(*blocks, strict=True))
-        return like(y, S._from_completion(values)), like(y, extremum.attained(indices))
+        return like(y, S.array_from_completion(values)), like(y, extremum.attained(indices))
 
     def describe(self) -> str:
         """The structure in one line, such as `product(dense 3x4, sparse 4x4)`."""
@@ -108,7 +108,7 @@ class LinearOperator(ResiduatedMap):
 
     def residual(self, y: Any) -> Any:
         """A \\ y: the greatest x with A x ≤ y. For an operator B, the greatest X with A X ≤ B."""
-        self.semiring._ordered()
+        self.semiring.as_idempotent()
         if isinstance(y, LinearOperator):
             self._require_fit(y, self.shape[0] == y.shape[0], "residuate")
             return rules.residuate(self, y)
@@ -196,7 +196,7 @@ class LinearOperator(ResiduatedMap):
     def to_dense(self) -> Array:
         """The matrix, as a new array."""
         blocks = [block for _, block in self._column_blocks()]
-        return self.semiring._checked(np.concatenate(blocks, axis=1))
+        return self.semiring.array_checked(np.concatenate(blocks, axis=1))
 
     def to_sparse(self) -> Any:
         """The matrix as a `scipy.sparse.csr_array` of all entries but the semiring's zero."""
@@ -223,11 +223,11 @@ class LinearOperator(ResiduatedMap):
         return array
 
     def _result(self, values: Array, argument: Any) -> Any:
-        values = self.semiring._checked(values)
+        values = self.semiring.array_checked(values)
         return Element(self.semiring, values) if isinstance(argument, Element) else values
 
     def _require_fit(self, other: LinearOperator, shapes_fit: bool, verb: str) -> None:
-        self.semiring._require_same(other.semiring)
+        self.semiring.require_same(other.semiring)
         if not shapes_fit:
             raise ValueError(
                 f"cannot {verb} operators of shapes {self.shape} and {other.shape}: they do not fit"

@@ -72,7 +72,7 @@ def _plus_matrix(A: LinearOperator, tolerance: float | None) -> Array:
     if isinstance(S, ExactTropical) and tolerance:
         arcs = _review(sparse_form(A), tolerance).settled()
         matrix = matrix.copy()
-        matrix[arcs.tails, arcs.heads] = S._from_max_plus(arcs.gains - arcs.margins)
+        matrix[arcs.tails, arcs.heads] = S.array_from_max_plus(arcs.gains - arcs.margins)
     try:
         return S.array_plus(matrix)
     except DivergenceError as error:
@@ -90,7 +90,7 @@ def _review(graph: SparseOperator, tolerance: float | None) -> CircuitReview:
 def _rounded_plus(S: FloatTropical | MaxTimes, matrix: Array, tolerance: float | None) -> Array:
     """A⁺ by elimination, and again on lowered weights if it disagrees with the circuits' review."""
     paths = S.array_plus(matrix)
-    is_top, in_range = S._to_max_plus(paths.diagonal()) == np.inf, _in_range(S, paths)
+    is_top, in_range = S.array_to_max_plus(paths.diagonal()) == np.inf, _in_range(S, paths)
     if in_range and not is_top.any() and tolerance is None:
         return paths
     review = _review(sparse_form(KernelOperator(S, matrix, copy=False)), tolerance)
@@ -107,7 +107,7 @@ def _rounded_plus(S: FloatTropical | MaxTimes, matrix: Array, tolerance: float |
         spurious = review.labels[(paths.diagonal() == np.inf) & ~diverges]
         if not len(spurious) or roundings > 8 * len(matrix):
             with np.errstate(over="ignore"):
-                return S._from_max_plus(paths).astype(matrix.dtype, copy=False)
+                return S.array_from_max_plus(paths).astype(matrix.dtype, copy=False)
         inside = review.on_circuit & np.isin(review.labels[arcs.heads], spurious)
         margins = np.where(inside, arcs.margins + roundings * rounded, margins)
         roundings *= 4
@@ -144,7 +144,7 @@ def _with_circuit(S: Semiring, matrix: Array, error: DivergenceError) -> Diverge
         for node in error.nodes:
             earlier = KernelOperator(S, matrix[: node + 1, : node + 1])
             for weight, walk in best_walks(earlier, node, node, range(1, node + 2)):
-                if not S._ordered().scalar_leq(weight, S.one):
+                if not S.as_idempotent().scalar_leq(weight, S.one):
                     least = walk.index(min(walk))
                     return divergence(S, walk[least:-1] + walk[:least], weight)
     return error

@@ -19,11 +19,11 @@ class _Diagonal(LinearOperator):
     """A diagonal matrix, so that each entry of a result has only one term."""
 
     def _argmax(self, x: Array) -> tuple[Array, Array]:
-        extremum = Extremum(self.semiring._ordered(), residual=False)
+        extremum = Extremum(self.semiring.as_idempotent(), residual=False)
         return extremum.of_single(self._apply(x), np.arange(len(x)))
 
     def _argmin(self, y: Array) -> tuple[Array, Array]:
-        extremum = Extremum(self.semiring._ordered(), residual=True)
+        extremum = Extremum(self.semiring.as_idempotent(), residual=True)
         return extremum.of_single(self._residual(y), np.arange(len(y)))
 
     def _transpose(self) -> LinearOperator:
@@ -59,7 +59,7 @@ class Scaling(_Diagonal):
         return self.semiring.array_mul(self.scalar, x)
 
     def _residual(self, y: Array) -> Array:
-        return self.semiring._ordered().array_left_residual(self.scalar, y)
+        return self.semiring.as_idempotent().array_left_residual(self.scalar, y)
 
     def describe(self) -> str:
         return f"scalar {self.semiring.format(self.scalar[()])}"
@@ -112,7 +112,9 @@ class Sum(LinearOperator):
         return reduce(self.semiring.array_add, (term._apply(x) for term in self.terms))
 
     def _residual(self, y: Array) -> Array:
-        return reduce(self.semiring._ordered().array_meet, (t._residual(y) for t in self.terms))
+        return reduce(
+            self.semiring.as_idempotent().array_meet, (t._residual(y) for t in self.terms)
+        )
 
     def _argmax(self, x: Array) -> tuple[Array, Array]:
         return self._best([term._argmax(x) for term in self.terms], residual=False)
@@ -121,7 +123,7 @@ class Sum(LinearOperator):
         return self._best([term._argmin(y) for term in self.terms], residual=True)
 
     def _best(self, found: list[tuple[Array, Array]], residual: bool) -> tuple[Array, Array]:
-        extremum = Extremum(self.semiring._ordered(), residual)
+        extremum = Extremum(self.semiring.as_idempotent(), residual)
         values, places = extremum.of_blocks(found[0][0].shape, ((0, *each) for each in found))
         return values, extremum.attained(places)
 

@@ -42,7 +42,7 @@ class KernelOperator(LinearOperator):
         return like(x, self.semiring.array_matmul(self.matrix, as_columns(x)))
 
     def _residual(self, y: Array) -> Array:
-        return like(y, self.semiring._ordered().array_matresidual(self.matrix, as_columns(y)))
+        return like(y, self.semiring.as_idempotent().array_matresidual(self.matrix, as_columns(y)))
 
     def _transpose(self) -> LinearOperator:
         return KernelOperator(self.semiring, self.matrix.T, copy=False)
@@ -73,7 +73,7 @@ def matrix_of(operator: LinearOperator) -> Array:
 
 def computed(semiring: Semiring, result: Array) -> KernelOperator:
     """The operator whose matrix an unchecked computation has just returned."""
-    return KernelOperator(semiring, semiring._checked(result), copy=False)
+    return KernelOperator(semiring, semiring.array_checked(result), copy=False)
 
 
 @rules.compose.register((KernelOperator, Scaling), KernelOperator)

@@ -102,7 +102,9 @@ class _RowBlocks(LinearOperator):
         return np.concatenate(self._on_every_block(x, residual=False))
 
     def _residual(self, y: Array) -> Array:
-        return reduce(self.semiring._ordered().array_meet, self._on_every_block(y, residual=True))
+        return reduce(
+            self.semiring.as_idempotent().array_meet, self._on_every_block(y, residual=True)
+        )
 
     def describe(self) -> str:
         return f"distributed({self._operator.describe()})"

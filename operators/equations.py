@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from operators.base import LinearOperator, as_operator, as_square
 from operators.dense import KernelOperator, matrix_of
+from semirings import completion
 from semirings.arrays import Array
 
 
@@ -19,7 +20,7 @@ class Subsolution(NamedTuple):
 def solve(A: LinearOperator, b: Any) -> Subsolution:
     """Solve A x = b as far as it can be solved. On floats, equality is up to rounding."""
     A = as_operator(A, "solve")
-    S, b = A.semiring._ordered(), A._vectors(b, axis=0)
+    S, b = A.semiring.as_idempotent(), A._vectors(b, axis=0)
     x = A.residual(b)
     generous = S._widened(A._residual(S._widened(b)))
     return Subsolution(x, bool(S.array_leq(b, S._widened(A._apply(generous))).all()))
@@ -28,7 +29,7 @@ def solve(A: LinearOperator, b: Any) -> Subsolution:
 def inverse(A: LinearOperator) -> LinearOperator:
     """The X with A X = I, over an idempotent semiring, or an error if there is none."""
     A = as_square(A, "inverse")
-    complete = A.semiring._ordered("inverse by residuation")._completed()
+    complete = completion(A.semiring.as_idempotent("inverse by residuation"))
     x, is_solution = solve(KernelOperator(complete, matrix_of(A)), complete.eye(A.shape[0]))
     if not is_solution:
         raise ValueError(

@@ -41,7 +41,7 @@ def subscript(A: LinearOperator, key: Any) -> Any:
             "np.ix_(rows, columns) gives a submatrix"
         )
     rows, columns = np.broadcast_arrays(rows, columns)
-    values = A.semiring._checked(entries(A, rows.ravel(), columns.ravel()))
+    values = A.semiring.array_checked(entries(A, rows.ravel(), columns.ravel()))
     return values if rows.ndim else values.item()
 
 

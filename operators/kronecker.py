@@ -30,7 +30,7 @@ class KroneckerOperator(LinearOperator):
             raise TypeError("a Kronecker product needs at least one factor")
         factors = tuple(as_operator(factor, "a Kronecker product") for factor in factors)
         for factor in factors:
-            factors[0].semiring._require_same(factor.semiring)
+            factors[0].semiring.require_same(factor.semiring)
         self.factors: tuple[LinearOperator, ...] = tuple(
             part
             for f in factors

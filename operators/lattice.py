@@ -7,23 +7,23 @@ from operators.composite import Scaling
 from operators.dense import computed, matrix_of
 from operators.indexing import entries
 from operators.sparse import SparseOperator
-from semirings import arrays
+from semirings import arrays, completion
 from semirings.arrays import Array
 
 
 def meet(A: LinearOperator, B: LinearOperator) -> LinearOperator:
     """The greatest operator below both, entry by entry. It is sparse if either is."""
-    S = A.semiring._ordered("meet")
+    S = A.semiring.as_idempotent("meet")
     for sparse, other in ((A, B), (B, A)):
         if isinstance(sparse, SparseOperator):
             weights = S.array_meet(sparse.weights, entries(other, sparse.tails, sparse.heads))
-            return sparse._reweighted(S._checked(weights))
+            return sparse._reweighted(S.array_checked(weights))
     return computed(S, S.array_meet(matrix_of(A), matrix_of(B)))
 
 
 def right_residual(B: LinearOperator, A: LinearOperator) -> LinearOperator:
     """The greatest X with X A ≤ B."""
-    S = A.semiring._ordered()
+    S = A.semiring.as_idempotent()
     if isinstance(A, Scaling):
         if isinstance(B, SparseOperator) and S.equal(S.right_residual(S.zero, A.scalar), S.zero):
             return B._reweighted(S.right_residual(B.weights, A.scalar))
@@ -35,9 +35,11 @@ def right_residual(B: LinearOperator, A: LinearOperator) -> LinearOperator:
 
 def rows_residual(rows: Array, A: LinearOperator) -> Array:
     """The greatest matrix X with X A ≤ `rows`, unchecked."""
-    S = A.semiring._ordered()
+    S = A.semiring.as_idempotent()
     if S.commutative:
         return A.T._residual(rows.T).T
-    complete = S._completed()
+    complete = completion(S)
     term, top = complete.array_right_residual, complete.full((), complete.top)
-    return S._from_completion(arrays.contract(term, complete.array_meet, top, rows, matrix_of(A).T))
+    return S.array_from_completion(
+        arrays.contract(term, complete.array_meet, top, rows, matrix_of(A).T)
+    )

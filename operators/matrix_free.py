@@ -71,7 +71,7 @@ class MatrixFreeKernel(LinearOperator):
         transposed = self._transposed
         if transposed._searches(y):  # A \ y = -(Aᵀ (-y)), infinities included
             return 0 - transposed._apply(-y)
-        semiring, vectors = self.semiring._ordered(), y.reshape(len(y), *y.shape[1:] or (1,))
+        semiring, vectors = self.semiring.as_idempotent(), y.reshape(len(y), *y.shape[1:] or (1,))
         result = semiring.zeros((self.shape[1], vectors.shape[1]))
         for columns, block in transposed._row_blocks():
             result[columns] = semiring.array_matresidual(block.T, vectors)
@@ -138,7 +138,7 @@ class MatrixFreeKernel(LinearOperator):
 
         if not len(rows) or not len(columns):
             return np.empty((len(rows), len(columns)))
-        return self.semiring._checked(all_entries(self._entry.scan, rows, columns))
+        return self.semiring.array_checked(all_entries(self._entry.scan, rows, columns))
 
 
 def _tropical_program(kernel: MatrixFreeKernel) -> Function:

@@ -19,10 +19,10 @@ def normalized(graph: SparseOperator, mean: Any) -> tuple[Any, Arcs]:
     beside what is left, so λ is rounded up, within the allowance of the weights, where a circuit
     would else be positive. The columns of star(graph / λ) are `best_paths` on the reversed arcs.
     """
-    S, dtype = graph.semiring._ordered(), graph.weights.dtype
+    S, dtype = graph.semiring.as_idempotent(), graph.weights.dtype
 
     def divided(image: Any) -> tuple[Any, CircuitReview]:
-        value = S._from_max_plus(np.asarray(image)).astype(dtype)
+        value = S.array_from_max_plus(np.asarray(image)).astype(dtype)
         inverse = S.array_left_residual(value, S.ones(()).astype(dtype))
         return value, CircuitReview(graph._reweighted(S.array_mul(graph.weights, inverse)))
 

@@ -34,7 +34,7 @@ def optimal_path(A: LinearOperator, source: int, target: int, length: int | None
     In max-times the path is found even if its weight is too small for a float, and reads 0.
     """
     A = as_square(A, "optimal_path")
-    S = A.semiring._ordered("best path")
+    S = A.semiring.as_idempotent("best path")
     source, target = operator.index(source), operator.index(target)
     if not 0 <= min(source, target) <= max(source, target) < A.shape[0]:
         raise ValueError(f"nodes {source} and {target} must lie between 0 and {A.shape[0] - 1}")
@@ -85,7 +85,7 @@ def _searched_path(graph: SparseOperator, source: int, target: int) -> Path:
 
 def _path_by_star(graph: SparseOperator, source: int, target: int) -> Path:
     """A best path in any ordered semiring: one whose arcs lose nothing against the star."""
-    S = graph.semiring._ordered()
+    S = graph.semiring.as_idempotent()
     to_target = star(graph) @ S.eye(graph.shape[0], 1, -target)[:, 0]
     weight = to_target.item(source)
     if S.scalar_equal(weight, S.zero):
@@ -115,6 +115,6 @@ def _between(graph: SparseOperator, source: int, target: int) -> SparseOperator:
 
 def _slacks(graph: SparseOperator, to_target: Array) -> Array:
     """What is lost by taking each arc. Following ties at random could circle for ever."""
-    S = graph.semiring._ordered()
+    S = graph.semiring.as_idempotent()
     best, offered = to_target[graph.tails], S.array_mul(graph.weights, to_target[graph.heads])
     return np.where(S.array_leq(best, S._widened(offered)), 0.0, np.inf)

@@ -20,7 +20,7 @@ class Projector:
         self.B, self.C = B, C
         for operator in (B, C):
             if operator is not None:
-                operator.semiring._ordered("projector")
+                operator.semiring.as_idempotent("projector")
         if B is not None and C is not None:
             C._require_fit(B, C.shape[1] == B.shape[0], "compose")
 

@@ -12,7 +12,7 @@ from operators import rules
 from operators.base import LinearOperator, as_columns, like
 from operators.composite import Identity, Scaling
 from operators.dense import KernelOperator, computed
-from semirings import Semiring, arrays
+from semirings import Semiring, arrays, completion
 from semirings.arrays import Array
 from semirings.float_tropical import FloatTropical
 from semirings.witnesses import Extremum
@@ -67,7 +67,7 @@ class SparseOperator(LinearOperator):
             if len(starts) < len(keys):
                 self._parallel = (keys, weights) if as_given else None
                 bounds = np.append(starts, len(keys))
-                weights = S._checked(
+                weights = S.array_checked(
                     arrays.fold_segments(S.array_add, S.zeros(()), weights, bounds)
                 )
                 keys = keys[starts]
@@ -103,9 +103,9 @@ class SparseOperator(LinearOperator):
         return like(x, self._scan(self.semiring, as_columns(x), residual=False))
 
     def _residual(self, y: Array) -> Array:
-        S = self.semiring._ordered()
-        residual = self._transposed._scan(S._completed(), as_columns(y), residual=True)
-        return like(y, S._from_completion(residual))
+        S = self.semiring.as_idempotent()
+        residual = self._transposed._scan(completion(S), as_columns(y), residual=True)
+        return like(y, S.array_from_completion(residual))
 
     def _scan(self, S: Semiring, x: Array, residual: bool) -> Array:
         if isinstance(S, FloatTropical) and len(self.heads) * x.shape[1] > _FEW_TERMS:
@@ -116,7 +116,7 @@ class SparseOperator(LinearOperator):
             return scans.sparse_product(self.bounds, self.heads, self.weights, x, a_sign, sign)
         term, combine, empty = S.array_mul, S.array_add, S.zeros(())
         if residual:
-            S = S._ordered()
+            S = S.as_idempotent()
             term, combine, empty = S.array_left_residual, S.array_meet, S.full((), S.top)
         step = max(1, _MOST_TERMS // max(1, len(self.heads)))
         starts = range(0, max(1, x.shape[1]), step)
@@ -124,12 +124,12 @@ class SparseOperator(LinearOperator):
         return np.hstack([arrays.fold_segments(combine, empty, t, self.bounds) for t in terms])
 
     def _argmax(self, x: Array) -> tuple[Array, Array]:
-        return self._best_arcs(Extremum(self.semiring._ordered(), residual=False), x)
+        return self._best_arcs(Extremum(self.semiring.as_idempotent(), residual=False), x)
 
     def _argmin(self, y: Array) -> tuple[Array, Array]:
-        S = self.semiring._ordered()
+        S = self.semiring.as_idempotent()
         values, rows = self._transposed._best_arcs(Extremum(S, residual=True), y)
-        return S._from_completion(values), rows
+        return S.array_from_completion(values), rows
 
     def _best_arcs(self, extremum: Extremum, x: Array) -> tuple[Array, Array]:
         terms = extremum.term(self.weights[:, None], as_columns(x)[self.heads])
@@ -176,7 +176,7 @@ def sparse_form(operator: LinearOperator) -> SparseOperator:
     S, found = operator.semiring, []
     for start, block in operator._column_blocks():
         tails, heads = np.nonzero(~S.array_equal(block, S.zeros(())))
-        found.append((tails, start + heads, S._checked(block[tails, heads])))
+        found.append((tails, start + heads, S.array_checked(block[tails, heads])))
     tails, heads, weights = map(np.concatenate, zip(*found, strict=True))
     return _unchecked(S, operator.shape, tails, heads, weights)
 
@@ -212,7 +212,7 @@ def _compose(left: SparseOperator, right: SparseOperator) -> SparseOperator:
         raise MDNotImplementedError("too much fill-in: the product stays lazy")
     first = np.repeat(np.arange(len(counts)), counts)
     second = np.arange(len(first)) + (right.bounds[left.heads + 1] - np.cumsum(counts))[first]
-    weights = S._checked(S.array_mul(left.weights[first], right.weights[second]))
+    weights = S.array_checked(S.array_mul(left.weights[first], right.weights[second]))
     shape = (left.shape[0], right.shape[1])
     return _unchecked(S, shape, left.tails[first], right.heads[second], weights)
 

@@ -56,14 +56,14 @@ def eigen(A: LinearOperator, durations: Any = None) -> Eigenpair:
     """
     A = as_square(A, "eigen")
     graph, weights, times = _timed_graph(A, durations, "eigen")
-    S = A.semiring._ordered()
+    S = A.semiring.as_idempotent()
     if A.shape[0] == 0:
         raise ValueError("an operator of shape (0, 0) has no eigenvector")
     if (weights == np.inf).any():
         raise ValueError(f"eigen needs entries other than the top, {S.top}; cycle_time allows it")
     policy = optimal_policy(graph, weights, times)
     value = policy.rates.max()
-    eigenvalue = S._from_max_plus(np.asarray(value, weights.dtype))
+    eigenvalue = S.array_from_max_plus(np.asarray(value, weights.dtype))
     if value > -np.inf:
         vector = np.where(policy.rates == value, policy.biases, -np.inf)
         tight = _tight_graph(graph, weights, times, policy)
@@ -81,7 +81,7 @@ def eigen(A: LinearOperator, durations: Any = None) -> Eigenpair:
         vector = np.zeros(graph.shape[0], weights.dtype)  # a column of zeros is sent to zero
         vector[graph.heads] = -np.inf
         critical = graph._reweighted(graph.weights, slice(0))
-    vector = S.asarray(S._from_max_plus(np.asarray(vector[: A.shape[0]], weights.dtype)))
+    vector = S.asarray(S.array_from_max_plus(np.asarray(vector[: A.shape[0]], weights.dtype)))
     critical = undivided(critical, A.shape[0])
     return Eigenpair(S.asarray(eigenvalue).item(), vector, critical, policy.iterations)
 
@@ -93,12 +93,12 @@ def cycle_time(A: LinearOperator, durations: Any = None) -> Array:
     """
     A = as_square(A, "cycle_time")
     graph, weights, times = _timed_graph(A, durations, "cycle_time")
-    S, is_top = A.semiring._ordered(), weights == np.inf
+    S, is_top = A.semiring.as_idempotent(), weights == np.inf
     rates = optimal_policy(graph, np.where(is_top, 0 * times, weights), times).rates.copy()
     endless = is_top & (rates[graph.heads] > -np.inf)
     if endless.any():
         rates[graphs.reaching(graph, graph.tails[endless])] = np.inf
-    return S.asarray(S._from_max_plus(rates[: A.shape[0]]))
+    return S.asarray(S.array_from_max_plus(rates[: A.shape[0]]))
 
 
 def _timed_graph(
@@ -108,12 +108,14 @@ def _timed_graph(
 
     Parallel arcs add nodes after those of A: see `timed_graph`.
     """
-    S, graph = A.semiring._ordered("eigenvalue"), sparse_form(A)
+    S, graph = A.semiring.as_idempotent("eigenvalue"), sparse_form(A)
     times = np.ones(len(graph.heads))
     if durations is not None:
         graph, times = timed_graph(graph, durations)
     is_float = graph.weights.dtype.kind == "f"
-    weights = S._to_max_plus(graph.weights.astype(float, copy=False) if is_float else graph.weights)
+    weights = S.array_to_max_plus(
+        graph.weights.astype(float, copy=False) if is_float else graph.weights
+    )
     if weights.dtype != object:
         if float(np.abs(weights).max(initial=0, where=np.isfinite(weights))) > HEAVIEST:
             raise ValueError(

@@ -45,9 +45,9 @@ def argmin_residual(A: LinearOperator | Element, y: Any) -> tuple[Array, Array]:
 def _witnessed(A: LinearOperator | Element, x: Any, residual: bool) -> tuple[Array, Array]:
     if not (isinstance(A, Element) and len(A.shape) > 2):
         A = as_operator(A, "argmin_residual" if residual else "argmax_product")
-    S = A.semiring._ordered("best term")
+    S = A.semiring.as_idempotent("best term")
     if isinstance(x, LinearOperator):
-        S._require_same(x.semiring)
+        S.require_same(x.semiring)
         x = matrix_of(x)
     x = S.asarray(x)
     if isinstance(A, Element):
@@ -60,7 +60,7 @@ def _witnessed(A: LinearOperator | Element, x: Any, residual: bool) -> tuple[Arr
                 f"length {length}, a matrix of such columns, or a batch of such matrices"
             )
         values, places = search(x) if x.ndim <= 2 else _side_by_side(search, x)
-    return S._checked(values), places
+    return S.array_checked(values), places
 
 
 def _side_by_side(search: Callable[[Array], tuple[Array, Array]], x: Array) -> tuple[Array, Array]:
@@ -72,11 +72,11 @@ def _side_by_side(search: Callable[[Array], tuple[Array, Array]], x: Array) -> t
 
 
 def _of_stack(A: Element, x: Array, residual: bool) -> tuple[Array, Array]:
-    S, stack = A.semiring._ordered(), arrays.transposed(A.values) if residual else A.values
+    S, stack = A.semiring.as_idempotent(), arrays.transposed(A.values) if residual else A.values
     stack, x, index = arrays.as_matrices(stack, x, f"combine shapes {A.shape} and {x.shape}")
     extremum = Extremum(S, residual)
     values, places = extremum.of_stacks(stack, x)
-    values = S._from_completion(values) if residual else values
+    values = S.array_from_completion(values) if residual else values
     return values[index], extremum.attained(places)[index]
 
 

@@ -16,11 +16,21 @@ from semirings import arrays, display, series
 from semirings.arrays import Array, Shape
 from semirings.element import Element
 from semirings.errors import ElementError, MissingOperationError
+from semirings.former_names import link_former_names
 
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
 
     from semirings.ordered import IdempotentSemiring
+
+_CURRENT_NAMES = {
+    "_ordered": "as_idempotent",
+    "_require_same": "require_same",
+    "_checked": "array_checked",
+    "_from_completion": "array_from_completion",
+    "_to_max_plus": "array_to_max_plus",
+    "_from_max_plus": "array_from_max_plus",
+}
 
 
 class Adjoined(Enum):
@@ -45,6 +55,10 @@ class Semiring(ABC):
     dtype: Any = object
     commutative = False
     axis_types: tuple[type, ...] = (list, range, np.ndarray)
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        link_former_names(cls, _CURRENT_NAMES)
 
     @cached_property
     def name(self) -> str:
@@ -118,11 +132,11 @@ class Semiring(ABC):
 
     def add(self, a: Any, b: Any) -> Array:
         """a ⊕ b, entry by entry."""
-        return self._checked(self.array_add(*self._pair(a, b)))
+        return self.array_checked(self.array_add(*self._pair(a, b)))
 
     def mul(self, a: Any, b: Any) -> Array:
         """a ⊗ b, entry by entry."""
-        return self._checked(self.array_mul(*self._pair(a, b)))
+        return self.array_checked(self.array_mul(*self._pair(a, b)))
 
     def equal(self, a: Any, b: Any) -> Array:
         """a = b, entry by entry."""
@@ -135,14 +149,14 @@ class Semiring(ABC):
             raise ValueError(f"the exponent {exponent} is negative; a residual stands for division")
         if exponent == 0:
             return self.ones(a.shape)
-        return self._checked(series.repeated(self.array_mul, a.copy(), exponent))
+        return self.array_checked(series.repeated(self.array_mul, a.copy(), exponent))
 
     def sum(self, values: Any, axis: Shape | None = None) -> Array:
         """⊕ along some axes, or of all entries. An empty sum is zero."""
         values = arrays.gathered(self.asarray(values), axis)
         if len(values) == 0:
             return self.zeros(values.shape[1:])
-        return self._checked(arrays.fold(self.array_add, values, 0))
+        return self.array_checked(arrays.fold(self.array_add, values, 0))
 
     def prod(self, values: Any, axis: Shape | None = None) -> Array:
         """⊗ from first to last along some axes, or of all entries. An empty product is one."""
@@ -150,48 +164,50 @@ class Semiring(ABC):
         product = self.ones(values.shape[1:])
         for index in range(len(values)):
             product = self.array_mul(product, values[index, ...])
-        return self._checked(product)
+        return self.array_checked(product)
 
     def matmul(self, a: Any, b: Any) -> Array:
         """The matrix product. Vectors and batches follow the rules of `numpy.matmul`."""
         a, b = self.asarray(a), self.asarray(b)
         a, b, index = arrays.as_matrices(a, b, f"multiply shapes {a.shape} and {b.shape}")
-        return self._checked(self.array_matmul(a, b)[index])
+        return self.array_checked(self.array_matmul(a, b)[index])
 
     def leq(self, a: Any, b: Any) -> Array:
         """a ≤ b in the natural order (a ⊕ b = b), entry by entry."""
-        return np.asarray(self._ordered("order").array_leq(*self._pair(a, b)))
+        return np.asarray(self.as_idempotent("order").array_leq(*self._pair(a, b)))
 
     def meet(self, a: Any, b: Any) -> Array:
         """The greatest lower bound of a and b, entry by entry."""
-        return self._checked(self._ordered("meet").array_meet(*self._pair(a, b)))
+        return self.array_checked(self.as_idempotent("meet").array_meet(*self._pair(a, b)))
 
     def left_residual(self, a: Any, b: Any) -> Array:
         """a \\ b: the greatest x with a ⊗ x ≤ b, entry by entry."""
-        return self._checked(self._ordered().array_left_residual(*self._pair(a, b)))
+        return self.array_checked(self.as_idempotent().array_left_residual(*self._pair(a, b)))
 
     def right_residual(self, b: Any, a: Any) -> Array:
         """b / a: the greatest x with x ⊗ a ≤ b, entry by entry."""
-        return self._checked(self._ordered().array_right_residual(*self._pair(b, a)))
+        return self.array_checked(self.as_idempotent().array_right_residual(*self._pair(b, a)))
 
     def matresidual(self, a: Any, b: Any) -> Array:
         """A \\ B: the greatest X with A X ≤ B. B may be a vector, and both may be batches."""
         a, b = self.asarray(a), self.asarray(b)
         verb = f"residuate shape {b.shape} by shape {a.shape}"
         a, b, index = arrays.as_matrices(arrays.transposed(a), b, verb)
-        return self._checked(self._ordered().array_matresidual(arrays.transposed(a), b)[index])
+        return self.array_checked(
+            self.as_idempotent().array_matresidual(arrays.transposed(a), b)[index]
+        )
 
-    def _ordered(self, need: str = "residual") -> IdempotentSemiring:
+    def as_idempotent(self, need: str = "residual") -> IdempotentSemiring:
         """This semiring if it is idempotent, else an error saying that it lacks `need`."""
         raise MissingOperationError(
             f"{self} is not an idempotent semiring, so it has no natural order and no {need}"
         )
 
-    def _checked(self, result: Array) -> Array:
+    def array_checked(self, result: Array) -> Array:
         """The result of an `array_*` method, or an error if it has left the semiring."""
         return np.asarray(result)
 
-    def _require_same(self, other: Semiring) -> None:
+    def require_same(self, other: Semiring) -> None:
         """Raise an error unless `other` is this semiring."""
         if other != self:
             raise ValueError(
@@ -244,7 +260,7 @@ class Semiring(ABC):
 
     def _unwrapped(self, values: Any) -> Any:
         if isinstance(values, Element):
-            self._require_same(values.semiring)
+            self.require_same(values.semiring)
             return values.values
         return values
 
@@ -281,6 +297,9 @@ class Semiring(ABC):
         if is_global and type(self).__module__.startswith("semirings."):
             return self.name
         return super().__reduce_ex__(protocol)
+
+
+link_former_names(Semiring, _CURRENT_NAMES)
 
 
 def require_semiring(value: Any) -> None:

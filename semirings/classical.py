@@ -153,11 +153,11 @@ class MaxTimes(_UnderMax, _CompiledComplete):
         with np.errstate(all="ignore"):
             return np.asarray(np.fmin(np.abs(b / a), math.inf))  # abs, since a may be -0.0
 
-    def _to_max_plus(self, values: Array) -> Array:
+    def array_to_max_plus(self, values: Array) -> Array:
         with np.errstate(divide="ignore"):
             return np.asarray(np.log(values))
 
-    def _from_max_plus(self, values: Array) -> Array:
+    def array_from_max_plus(self, values: Array) -> Array:
         return np.asarray(np.exp(values))
 
 

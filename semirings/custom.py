@@ -85,7 +85,7 @@ class Custom(Semiring):
             a, b = arrays.elementwise(_whole_as_int, a), arrays.elementwise(_whole_as_int, b)
         return super()._lifted(operation, a, b)
 
-    def _checked(self, result: Array) -> Array:
+    def array_checked(self, result: Array) -> Array:
         return self._pack(result) if result.dtype == object else result
 
     def array_matmul(self, a: Array, b: Array) -> Array:

@@ -45,7 +45,7 @@ class ExactTropical(Tropical):
         numerator, denominator = int(value.numerator), int(value.denominator)
         return numerator if denominator == 1 else Fraction(numerator, denominator)
 
-    def _checked(self, result: Array) -> Array:
+    def array_checked(self, result: Array) -> Array:
         return self._array_from(result)
 
     def elements(self) -> SearchStrategy[Any]:

@@ -89,13 +89,13 @@ class FloatTropical(Tropical, FloatSemiring):  # type: ignore[misc]
         result = dense.screened(
             getattr(dense, operation), a, b, self.maximize, self._completed() is self
         )
-        return None if result is None else self._checked(result)
+        return None if result is None else self.array_checked(result)
 
 
 class CompleteFloatTropical(FloatTropical, CompleteSemiring):  # type: ignore[misc]
     """Max-plus or min-plus on floats, with both infinities."""
 
-    def _checked(self, result: Array) -> Array:
+    def array_checked(self, result: Array) -> Array:
         return np.asarray(result)  # no operation makes a NaN, and every other float is an element
 
 

@@ -44,7 +44,7 @@ class FloatSemiring(Semiring):
             raise ElementError(self._complaint(array))
         return array
 
-    def _checked(self, result: Array) -> Array:
+    def array_checked(self, result: Array) -> Array:
         result = np.asarray(result)
         if not self._holds(result):
             raise ElementError(f"in the result, {self._complaint(result)}")
@@ -78,7 +78,7 @@ class FloatSemiring(Semiring):
         if set(map(type, values)) & {list, tuple, Element}:
             for value in values:
                 if isinstance(value, Element):
-                    self._require_same(value.semiring)
+                    self.require_same(value.semiring)
                 elif isinstance(value, list | tuple):
                     self._refuse_foreign_elements(value)
 

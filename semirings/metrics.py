@@ -27,10 +27,10 @@ def _residuals(semiring: Semiring, u: Any, v: Any) -> tuple[IdempotentSemiring, 
     u, v = semiring.asarray(u), semiring.asarray(v)
     if u.shape != v.shape:
         raise ValueError(f"a distance needs arrays of one shape, not {u.shape} and {v.shape}")
-    complete = semiring._ordered("distance")._completed()
+    complete = semiring.as_idempotent("distance")._completed()
     u, v = u.ravel(), v.ravel()
     return complete, complete.matresidual(u, v), complete.matresidual(v, u)
 
 
 def _distance_below_one(semiring: IdempotentSemiring, value: Array) -> Any:
-    return 0 - semiring._to_max_plus(semiring.meet(value, semiring.ones(()))).item()
+    return 0 - semiring.array_to_max_plus(semiring.meet(value, semiring.ones(()))).item()

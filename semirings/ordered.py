@@ -46,8 +46,8 @@ class IdempotentSemiring(Semiring):
             f"{self} was not given a right residual, and is not declared commutative"
         )
 
-    def _ordered(self, need: str = "residual") -> IdempotentSemiring:
-        """This semiring."""
+    def as_idempotent(self, need: str = "residual") -> IdempotentSemiring:
+        """This semiring, which is idempotent."""
         return self
 
     def _completed(self) -> IdempotentSemiring:
@@ -75,13 +75,13 @@ class IdempotentSemiring(Semiring):
     def array_matresidual(self, a: Array, b: Array) -> Array:
         """Unchecked A \\ B of two matrices, or stacks of matrices."""
         if not hasattr(self, "top"):
-            return self._from_completion(self._completed().array_matresidual(a, b))
+            return self.array_from_completion(self._completed().array_matresidual(a, b))
         top = self.full((), self.top)
         return arrays.contract(
             self.array_left_residual, self.array_meet, top, arrays.transposed(a), b
         )
 
-    def _from_completion(self, values: Array) -> Array:
+    def array_from_completion(self, values: Array) -> Array:
         """A residual that was computed in the completion, if it lies in this semiring."""
         try:
             return self._array_from(values)
@@ -91,14 +91,14 @@ class IdempotentSemiring(Semiring):
                 "work in completion(S)"
             ) from None
 
-    def _to_max_plus(self, values: Array) -> Array:
+    def array_to_max_plus(self, values: Array) -> Array:
         """The image of an array under an isomorphism onto max-plus, where there is one."""
         raise MissingOperationError(
             f"eigenvalues and distances need max-plus, min-plus or max-times, not {self}"
         )
 
-    def _from_max_plus(self, values: Array) -> Array:
-        """The inverse of `_to_max_plus`."""
+    def array_from_max_plus(self, values: Array) -> Array:
+        """The inverse of `array_to_max_plus`."""
         raise MissingOperationError(f"{self} has no known isomorphism from max-plus")
 
     def _widened(self, values: Array) -> Array:
@@ -130,4 +130,4 @@ def completion(semiring: Semiring) -> IdempotentSemiring:
     entry. Any other semiring should have no zero divisors, or the result is not associative.
     """
     require_semiring(semiring)
-    return semiring._ordered("completion")._completed()
+    return semiring.as_idempotent("completion")._completed()

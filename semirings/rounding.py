@@ -63,8 +63,8 @@ def gains(semiring: Semiring, values: Array, tolerance: Any = None) -> tuple[Arr
 
     The semiring is max-plus, min-plus or max-times.
     """
-    S, is_float = semiring._ordered(), values.dtype.kind == "f"
-    image = S._to_max_plus(values.astype(np.float64, copy=False) if is_float else values)
+    S, is_float = semiring.as_idempotent(), values.dtype.kind == "f"
+    image = S.array_to_max_plus(values.astype(np.float64, copy=False) if is_float else values)
     if S.one == 0:
         return image, allowance(values, tolerance)
     return image, log_allowance(image, values.dtype, tolerance)

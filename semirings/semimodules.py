@@ -47,7 +47,7 @@ class Semimodule(ABC):
 
     def leq(self, u: Any, v: Any) -> bool:
         """u ≤ v in the natural order."""
-        self.semiring._ordered("order")
+        self.semiring.as_idempotent("order")
         return self.equal(self.add(u, v), v)
 
     def residual(self, u: Any, v: Any) -> Any:
@@ -140,7 +140,7 @@ class Functions(Semimodule):
         return self.semiring.matresidual(self._matrix(family), v)
 
     def _widened(self, u: Any) -> Array:
-        return self.semiring._ordered()._widened(u)
+        return self.semiring.as_idempotent()._widened(u)
 
     def elements(self) -> SearchStrategy[Any]:
         from semirings.laws.drawing import entries

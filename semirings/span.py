@@ -21,7 +21,7 @@ class Span:
                 f"a span lies in a semimodule, such as free_semimodule(S, n), not in {semimodule!r}"
             )
         self.semimodule = semimodule
-        self._scalars = semimodule.semiring._ordered("projector")
+        self._scalars = semimodule.semiring.as_idempotent("projector")
         vectors = map(semimodule.vector, generators)
         self.generators = tuple(w for w in vectors if not semimodule.equal(w, semimodule.zero))
 

@@ -54,7 +54,7 @@ class SymbolicTropical(Tropical):
             values.tolist() if isinstance(values, sympy.MatrixBase) else values
         )
 
-    def _checked(self, result: Array) -> Array:
+    def array_checked(self, result: Array) -> Array:
         return self._array_from(result)
 
     def scalar_add(self, a: Any, b: Any) -> Any:

@@ -19,7 +19,7 @@ class Tropical(IdempotentSemiring):
     """Numbers under max or min, and +. Zero absorbs top.
 
     The unchecked operations accept and return top even if the semiring lacks it, so that a
-    computation may pass through the completion. `_checked` keeps it out of the results.
+    computation may pass through the completion. `array_checked` keeps it out of the results.
     """
 
     commutative = True
@@ -56,17 +56,17 @@ class Tropical(IdempotentSemiring):
         if exponent == 0:
             return self.ones(a.shape)
         with np.errstate(over="ignore"):
-            return self._checked(np.asarray(a * self.scalar(exponent) + 0, a.dtype))
+            return self.array_checked(np.asarray(a * self.scalar(exponent) + 0, a.dtype))
 
-    def _to_max_plus(self, values: Array) -> Array:
+    def array_to_max_plus(self, values: Array) -> Array:
         return values if self.maximize else _negated(values)
 
-    _from_max_plus = _to_max_plus
+    array_from_max_plus = array_to_max_plus
 
     def _completed(self) -> Tropical:
         return self.variant(self.maximize, True)
 
-    def _from_completion(self, values: Array) -> Array:
+    def array_from_completion(self, values: Array) -> Array:
         return values
 
     def scalar(self, value: Any) -> Any:

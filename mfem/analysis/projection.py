@@ -104,7 +104,7 @@ class _Chords:
 
 def _primal_bound(chords: _Chords, elements: Space, domain: Box | Ball) -> float | str:
     """The bound, or the hypothesis that fails."""
-    if not elements._is_plain(QuadraticSpace):
+    if not elements.has_profile_of(QuadraticSpace):
         return "the elements are not quadratic"
     assert isinstance(elements, QuadraticSpace)
     c = elements.hessian[0]
@@ -122,7 +122,7 @@ def _primal_bound(chords: _Chords, elements: Space, domain: Box | Ball) -> float
 
 def _dual_bound(chords: _Chords, tests: Space, domain: Box | Ball) -> float | str:
     """The bound, or the hypothesis that fails."""
-    if not tests._is_plain(LipschitzSpace):
+    if not tests.has_profile_of(LipschitzSpace):
         return "the tests are not Lipschitz functions"
     assert isinstance(tests, LipschitzSpace)
     if chords.slope > tests.slope.min() * (1 + _ROUNDING):

@@ -42,7 +42,7 @@ def contact(tests: Space, elements: Space, domain: Box | Ball) -> PairFunction |
 
 def is_standard(space: Space) -> bool:
     """Whether the space is quadratic or Lipschitz."""
-    return space._is_plain(QuadraticSpace) or space._is_plain(LipschitzSpace)
+    return space.has_profile_of(QuadraticSpace) or space.has_profile_of(LipschitzSpace)
 
 
 def _at_steeper(tests: LipschitzSpace, elements: LipschitzSpace, box: Box) -> PairFunction:

@@ -104,5 +104,5 @@ class Structure:
         """Whether the entries are sure to compile, so that no large matrix is stored."""
         on_box, d = isinstance(self._problem.state_space, Box | None), self._d
         spaces = [space for space in (d.elements, d.tests) if not isinstance(space, PointSpace)]
-        simple = all(is_standard(s) if on_box else s._is_plain(QuadraticSpace) for s in spaces)
+        simple = all(is_standard(s) if on_box else s.has_profile_of(QuadraticSpace) for s in spaces)
         return simple and self._problem.hamiltonian.expression is not None

@@ -42,7 +42,7 @@ def mass_of(setting: Setting) -> LinearOperator:
         and isinstance(domain, Box)
     ):
         return tensor_product(list(map(_monge_mass, rows, columns, domain.low, domain.high)))
-    return _products(tests._value, elements._value, contact(tests, elements, domain), setting)
+    return _products(tests.value_at, elements.value_at, contact(tests, elements, domain), setting)
 
 
 def stiffness_of(setting: Setting) -> LinearOperator:
@@ -63,7 +63,7 @@ def stiffness_of(setting: Setting) -> LinearOperator:
     maximizer = contact(tests, elements, setting.domain)
     if maximizer is not None:
         return _products(f, g, maximizer, setting)
-    return _searched(f, g, _blend(tests._value, f), _blend(elements._value, g), setting)
+    return _searched(f, g, _blend(tests.value_at, f), _blend(elements.value_at, g), setting)
 
 
 def sampled_mass(tests: Space, elements: Space, nodes: Points) -> LinearOperator:

@@ -40,7 +40,7 @@ def advanced_pair(setting: Setting) -> tuple[PairFunction, PairFunction]:
         return _test(setting), advanced_element(setting)
     if setting.stiffness == "exact":
         raise _not_exact("needs quadratic elements")
-    return _stepped(setting, setting.tests, -1), setting.elements._value
+    return _stepped(setting, setting.tests, -1), setting.elements.value_at
 
 
 def _test(setting: Setting) -> PairFunction:
@@ -49,15 +49,15 @@ def _test(setting: Setting) -> PairFunction:
     Just inside, w + dt H runs on past the exit, and would raise the value there at every step.
     """
     tests, exits = setting.tests, setting.boundary in ("exit", "interior")
-    if not (exits and setting.stiffness == "hamiltonian" and tests._is_plain(LipschitzSpace)):
-        return tests._value
+    if not (exits and setting.stiffness == "hamiltonian" and tests.has_profile_of(LipschitzSpace)):
+        return tests.value_at
     stopped = setting.on_boundary
-    return lambda x, y: np.where(stopped(y) & ~stopped(x), -np.inf, tests._value(x, y))
+    return lambda x, y: np.where(stopped(y) & ~stopped(x), -np.inf, tests.value_at(x, y))
 
 
 def _stepped(setting: Setting, space: Space, direction: int) -> PairFunction:
     def stepped(x: Floats, center: Floats) -> Any:
-        value, gradient = space._value(x, center), space.gradient(x - center)
+        value, gradient = space.value_at(x, center), space.gradient(x - center)
         result = value + setting.gain(x, gradient if direction > 0 else -gradient)
         return result if is_standard(space) else np.where(value > -np.inf, result, -np.inf)
 
@@ -69,7 +69,7 @@ def advanced_form(setting: Setting) -> Floats | None:
     hamiltonian = setting.hamiltonian_form
     if hamiltonian is None:
         obstacle = "needs a linear-quadratic problem, with no bounds on the controls"
-    elif not setting.elements._is_plain(QuadraticSpace):
+    elif not setting.elements.has_profile_of(QuadraticSpace):
         obstacle = "needs quadratic elements"
     elif setting.boundary != "constraint":
         obstacle = "knows nothing of exits"

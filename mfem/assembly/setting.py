@@ -78,7 +78,7 @@ class Setting:
         return (
             bool(np.isinf([box.low, box.high]).all())
             and self.boundary == "constraint"
-            and all(space._is_plain(QuadraticSpace) for space in (self.elements, self.tests))
+            and all(space.has_profile_of(QuadraticSpace) for space in (self.elements, self.tests))
             and self.hamiltonian_form is not None
         )
 

@@ -90,7 +90,7 @@ class Solution:
         Returns:
             The k values: -inf where no trajectory is feasible, or +inf for a cost.
         """
-        x, shape = self._checked(points)
+        x, shape = self.array_checked(points)
         time = self._time(t)
         if time == 0 or not len(x):
             values = self.problem.maximizing.terminal_values(x)
@@ -108,7 +108,7 @@ class Solution:
         Returns:
             The controls, of shape (k, m).
         """
-        x, shape = self._checked(points)
+        x, shape = self.array_checked(points)
         return self._reader.controls(x, self._time(t)).reshape(*shape, len(self.problem.controls))
 
     def trajectory(self, x0: ArrayLike, t: float | None = None) -> Trajectory:
@@ -121,7 +121,7 @@ class Solution:
         Returns:
             The run, with the reward that it really collects.
         """
-        x, _ = self._checked(x0)
+        x, _ = self.array_checked(x0)
         if len(x) != 1:
             raise InputError(f"x0 must be one state, not {len(x)}")
         times, states, controls, reward = self._reader.run(x[0], self._time(t))

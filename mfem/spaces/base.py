@@ -15,8 +15,10 @@ from mfem.spaces.kernels import kernel
 from mfem.spaces.voronoi import voronoi_radius
 from operators import KroneckerOperator, LinearOperator
 from operators.entries.points import PointSet
+from semirings.former_names import link_former_names
 
 _DIFFERENCE_STEP = 2.0**-20
+_CURRENT_NAMES = {"_value": "value_at", "_is_plain": "has_profile_of"}
 
 
 class Space(ABC):
@@ -34,6 +36,10 @@ class Space(ABC):
 
     differentiable = True
     """Whether the stiffness may use `gradient`. Set it to false in a family with kinks."""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        link_former_names(cls, _CURRENT_NAMES)
 
     def __init__(self, centers: Grid | ArrayLike) -> None:
         self.centers = _checked(centers)
@@ -65,9 +71,9 @@ class Space(ABC):
         elif factors := self.factors():
             pairs = zip(factors, points.axes, strict=True)
             return tensor_product([factor._on_axis(axis) for factor, axis in pairs])
-        return kernel(self._value, points, self._center_set)
+        return kernel(self.value_at, points, self._center_set)
 
-    def _value(self, x: Floats, center: Floats) -> Floats:
+    def value_at(self, x: Floats, center: Floats) -> Floats:
         """The value at x of the function with that center. Both have shape (..., n)."""
         return self.profile(x - center)
 
@@ -96,15 +102,15 @@ class Space(ABC):
 
     def _on_axis(self, nodes: Floats) -> LinearOperator:
         """`at` in one dimension, for increasing nodes."""
-        return kernel(self._value, nodes[:, None], self._center_set)
+        return kernel(self.value_at, nodes[:, None], self._center_set)
 
     def _axis_grids(self, family: "type[Space]") -> list[Grid]:
         """Each axis of the centers, if they are a grid and the profile is still the family's."""
-        if not isinstance(self.centers, Grid) or not self._is_plain(family):
+        if not isinstance(self.centers, Grid) or not self.has_profile_of(family):
             return []
         return [Grid([axis]) for axis in self.centers.axes]
 
-    def _is_plain(self, family: "type[Space]") -> bool:
+    def has_profile_of(self, family: "type[Space]") -> bool:
         """Whether the profile is that family's own, so that its closed forms hold."""
         return type(self).profile is family.profile
 
@@ -119,6 +125,9 @@ class Space(ABC):
 def tensor_product(factors: list[LinearOperator]) -> LinearOperator:
     """The Kronecker product, or the only factor."""
     return factors[0] if len(factors) == 1 else KroneckerOperator(*factors)
+
+
+link_former_names(Space, _CURRENT_NAMES)
 
 
 def _checked(centers: Grid | ArrayLike) -> Points:

@@ -125,7 +125,7 @@ def obstacle_to_looking_ahead(d: Discretization) -> str | None:
     nodes = d.tests.centers
     if not traits(d).simulates:
         return 'needs stiffness = "trajectory"'
-    if not (d.elements._is_plain(QuadraticSpace) and isinstance(d.elements.centers, Grid)):
+    if not (d.elements.has_profile_of(QuadraticSpace) and isinstance(d.elements.centers, Grid)):
         return "needs quadratic elements on a grid"
     if not (isinstance(d.tests, PointSpace) and isinstance(nodes, Grid)):
         return "needs point tests on a grid"

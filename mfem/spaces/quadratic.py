@@ -18,7 +18,7 @@ class QuadraticSpace(Space):
         return offsets**2 @ (-self.hessian / 2)
 
     def gradient(self, offsets: Floats) -> Floats:
-        if not self._is_plain(QuadraticSpace):
+        if not self.has_profile_of(QuadraticSpace):
             return super().gradient(offsets)
         return offsets * -self.hessian
 

@@ -106,7 +106,7 @@ def short_centers(evidence: Evidence) -> str | None:
                 continue
             inner = reader.moved(winners[at], -way * np.eye(len(reader.spacing), dtype=int)[axis])
             outer, inner = (
-                coefficients[steps[at], each] + elements._value(x[at], reader.centers(each))
+                coefficients[steps[at], each] + elements.value_at(x[at], reader.centers(each))
                 for each in (winners[at], inner)
             )
             slope = np.nan_to_num((outer - inner) / dx - c * dx, posinf=0).clip(min=0)

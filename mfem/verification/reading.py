@@ -52,12 +52,12 @@ class Reader:
             values, winners = zip(*(self.best(coefficients, part) for part in parts), strict=True)
             return np.concatenate(values), np.concatenate(winners)
         rows, x = np.arange(len(points)), points[:, None]
-        table = coefficients[self._scanned] + self.elements._value(x, self._scanned_centers)
+        table = coefficients[self._scanned] + self.elements.value_at(x, self._scanned_centers)
         choice = table.argmax(axis=1)
         winners = self._scanned[choice]
         for moves in self._moves:
             trials = self.moved(winners[:, None], moves)
-            table = coefficients[trials] + self.elements._value(x, self.centers(trials))
+            table = coefficients[trials] + self.elements.value_at(x, self.centers(trials))
             choice = table.argmax(axis=1)
             winners = trials[rows, choice]
         return table[rows, choice], winners
@@ -67,13 +67,13 @@ class Reader:
         if self.elements.factors() is None:
             centers = as_array(self.elements.centers)
             return np.array(
-                [(coefficients + self.elements._value(x, centers)).max() for x in points]
+                [(coefficients + self.elements.value_at(x, centers)).max() for x in points]
             )
         values = []
         for point in points:
             table = coefficients
             for factor, x in zip(self.elements.factors() or (), point, strict=True):
-                column = factor._value(np.array([x]), as_array(factor.centers))
+                column = factor.value_at(np.array([x]), as_array(factor.centers))
                 table = (table.reshape(len(column), -1) + column[:, None]).max(axis=0)
             values.append(table.item())
         return np.array(values)

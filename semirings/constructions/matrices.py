@@ -47,7 +47,7 @@ class Matrices(Semiring):
         return bool(self.base.array_equal(self._array(a), self._array(b)).all())
 
     def scalar_star(self, a: Any) -> Square:
-        plus = self.base._checked(self.base.array_plus(self._array(a)))
+        plus = self.base.array_checked(self.base.array_plus(self._array(a)))
         return self.scalar_add(self.one, _square(plus))
 
     def scalar(self, value: Any) -> Square:
@@ -73,7 +73,7 @@ class Matrices(Semiring):
             return np.empty(shape[:-2] if shape[-2:] == (self.size,) * 2 else shape, object)
         return super()._array_from(values.tolist() if is_array else values)
 
-    def _checked(self, result: Array) -> Array:
+    def array_checked(self, result: Array) -> Array:
         return arrays.elementwise(self.scalar, result)
 
     def elements(self) -> SearchStrategy[Any]:
@@ -113,10 +113,10 @@ class IdempotentMatrices(Matrices, IdempotentSemiring):
             self._array(b),
             self._array(a).T,
         )
-        return _square(self.base._from_completion(quotient))
+        return _square(self.base.array_from_completion(quotient))
 
     def _completed(self) -> IdempotentSemiring:
-        return matrix_semiring(self.base._completed(), self.size)._ordered()
+        return matrix_semiring(self.base._completed(), self.size).as_idempotent()
 
 
 class CompleteMatrices(IdempotentMatrices, CompleteSemiring):

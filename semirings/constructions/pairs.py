@@ -47,7 +47,7 @@ class Pairs(Semiring):
             raise ElementError(f"{value!r} is not in {self}, whose elements are tuples (a, b)")
         return _componentwise("scalar")(self, value)
 
-    def _checked(self, result: Array) -> Array:
+    def array_checked(self, result: Array) -> Array:
         return self._array_from(result)
 
     def elements(self) -> SearchStrategy[Any]:
@@ -69,7 +69,9 @@ class IdempotentPairs(Pairs, IdempotentSemiring):
     scalar_right_residual = _componentwise("scalar_right_residual")
 
     def _completed(self) -> IdempotentSemiring:
-        return product_semiring(*(f._ordered()._completed() for f in self.factors))._ordered()
+        return product_semiring(
+            *(f.as_idempotent()._completed() for f in self.factors)
+        ).as_idempotent()
 
 
 class CompletePairs(IdempotentPairs, CompleteSemiring):

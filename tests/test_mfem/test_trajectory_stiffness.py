@@ -26,7 +26,7 @@ def test_the_sampled_stiffness_is_the_best_of_the_feasible_constant_controls(fam
     operator = propagated(load("drift-wall").maximizing, d, nodes)
 
     ends = nodes.points[:, None] + dt * (2 + np.linspace(-1, 1, 5))[:, None]
-    entries = elements._value(ends[:, :, None], elements.centers.points)
+    entries = elements.value_at(ends[:, :, None], elements.centers.points)
     expected = np.where(ends <= 1, entries, -np.inf).max(axis=1)
     assert np.isinf(expected[-1]).all() and np.isfinite(expected[0]).all()
     np.testing.assert_allclose(operator.to_dense(), expected, atol=1e-12)

@@ -167,3 +167,11 @@ def test_an_overflow_inside_one_compiled_term_is_noticed():
     a, b = np.ones((2, 40, 40), int)
     a[5, 7], b[7, 9] = 2**30, 40
     assert shifts.matmul(a, b)[5, 9] == 2**70 % 1000
+
+
+def test_a_subclass_may_override_a_hook_under_its_former_name():
+    class Capped(type(sr.max_times)):
+        def _checked(self, result):
+            return np.minimum(super()._checked(result), 10)
+
+    assert Capped()._ordered().mul([2, 4], 3).tolist() == [6, 10]

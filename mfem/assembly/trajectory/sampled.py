@@ -16,7 +16,7 @@ from mfem.spaces.kernels import Indices
 from mfem.trajectories.legs import constant, follow
 from mfem.trajectories.plant import EXIT, SLACK, compile_plant, depths
 from mfem.trajectories.shooting import rate
-from operators import KernelOperator, KroneckerOperator, LinearOperator
+from operators import KernelOperator, KroneckerOperator, LinearOperator, argmax_product
 from semirings import complete_max_plus
 from semirings.witnesses import NOWHERE, Extremum
 
@@ -77,7 +77,7 @@ class SampledTrajectories(LinearOperator):
         return self._at_ends.residual(bounds.reshape(-1, *y.shape[1:]))
 
     def _argmax(self, x: Floats) -> tuple[Floats, Indices]:
-        payoffs, columns = self._at_ends._argmax(x)
+        payoffs, columns = argmax_product(self._at_ends, x)
         totals = self._totals(payoffs)
         best, controls = totals.max(axis=0), totals.argmax(axis=0)[None]
         columns = np.take_along_axis(columns.reshape(totals.shape), controls, axis=0)[0]
@@ -143,8 +143,8 @@ class _Selection(LinearOperator):
 
 def _tabulator(elements: Space, centers: Floats) -> Callable[[Floats, Floats], Floats]:
     """From ends and their rewards to the table of reward + w(end), with a column a center."""
-    if not elements._is_plain(QuadraticSpace):
-        return lambda ends, rewards: elements._value(ends[:, None], centers) + rewards[:, None]
+    if not elements.has_profile_of(QuadraticSpace):
+        return lambda ends, rewards: elements.value_at(ends[:, None], centers) + rewards[:, None]
     # Multiplied out, the table is one matrix product. The shift keeps the terms small.
     middle = centers.mean(axis=0)
     y = centers - middle
