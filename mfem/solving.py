@@ -18,7 +18,6 @@ from mfem._base.resources import GIB, Resources
 from mfem._base.text import StrPath
 from mfem.geometry.grid import per_axis
 from mfem.model.checks import broken_at_start
-from mfem.model.discretization_table import discretization_from_table
 from mfem.model.loading import load_problem
 from mfem.model.problem import Problem
 from mfem.schemes import SCHEMES, check_method, pick
@@ -30,6 +29,7 @@ from mfem.solution.marching import march
 from mfem.solution.solution import as_solution
 from mfem.spaces import Space
 from mfem.spaces.discretization import STIFFNESSES, Discretization, check_choice, check_positive
+from mfem.spaces.table import discretization_from_table
 
 TIME_LIMIT = 120.0
 MEMORY_LIMIT = 4.0

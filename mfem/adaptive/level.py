@@ -10,7 +10,7 @@ from mfem.geometry.grid import Floats
 from mfem.schemes.look_ahead.factored import projects_terminal
 from mfem.schemes.look_ahead.feedback import LookAheadReader
 from mfem.schemes.look_ahead.nodal import terminal_at
-from mfem.solution import Solution
+from mfem.solution.solution import Solution, reader_of
 from mfem.verification.estimate.audit import Audit, audit, difference, present
 from mfem.verification.estimate.kinks import Surroundings
 from mfem.verification.estimate.probes import even_probes, near_worst
@@ -31,8 +31,9 @@ class Level:
     def __init__(
         self, solution: Solution, node_values: list[Floats], known: Floats, *, thorough: bool
     ) -> None:
-        assert isinstance(solution._reader, LookAheadReader)
-        self.solution, self._feedback = solution, solution._reader
+        feedback = reader_of(solution)
+        assert isinstance(feedback, LookAheadReader)
+        self.solution, self._feedback = solution, feedback
         self.nodes = self._feedback.elements.nodes
         region, steps = solution.problem.region, len(node_values) + 1
         self._band = EDGE_BAND * (region.bounding_box.high - region.bounding_box.low)

@@ -7,7 +7,7 @@ from mfem.adaptive.constants import DISPUTED, EDGE_BAND
 from mfem.adaptive.level import Level
 from mfem.adaptive.measurements import Errors
 from mfem.adaptive.refinement import Obstacle
-from mfem.solution import Solution
+from mfem.solution.solution import Solution, annotated
 
 
 def reported(level: Level, tol: float | None, cure: str) -> Solution:
@@ -43,7 +43,7 @@ def reported(level: Level, tol: float | None, cure: str) -> Solution:
             f"error reaches {errors.edge:.2g}, which the estimate leaves out: the value is steep "
             "there. A smaller tol narrows that band"
         )
-    return level.solution._annotated(tol=tol, error_estimate=estimate, warnings=warnings)
+    return annotated(level.solution, tol=tol, error_estimate=estimate, warnings=warnings)
 
 
 def missed(tol: float, estimate: float) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from mfem.geometry.grid import Floats, Grid
 from mfem.geometry.sampling import spread
 from mfem.geometry.sets import Ball, Box
-from mfem.solution import Solution
+from mfem.solution.solution import Solution, values_on
 
 # One more than a power of two holds the middle, and seldom falls in step with a decimal dx.
 _NODES_AN_AXIS = {1: 4097, 2: 129, 3: 25, 4: 11}
@@ -48,10 +48,9 @@ class Raster:
 
     def values(self, solution: Solution, t: float | None = None) -> Floats:
         """The solution at the points: axis by axis if they are a whole grid, which is quicker."""
-        problem = solution.problem
-        if self.grid is None or not isinstance(problem.region, Box) or t == 0:
+        if self.grid is None or not isinstance(solution.problem.region, Box):
             return solution(self.points, t)
-        return problem.sign * solution._reader.values_on(self.grid, solution._time(t)) + 0.0
+        return values_on(solution, self.grid, t)
 
     def image(self, values: Floats) -> Floats:
         """The values laid out on the grid's long axes, with NaN outside the region."""

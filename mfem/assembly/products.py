@@ -17,7 +17,7 @@ from mfem.assembly.setting import Setting
 from mfem.geometry.grid import Floats, Points, as_array
 from mfem.geometry.sets import Box
 from mfem.spaces import Space
-from mfem.spaces.base import tensor_product
+from mfem.spaces.base import indexed_centers, tensor_product
 from mfem.spaces.kernels import PairFunction, kernel
 from operators import KernelOperator, LinearOperator
 from semirings import complete_max_plus
@@ -57,7 +57,7 @@ def stiffness_of(setting: Setting) -> LinearOperator:
                 'stiffness = "hamiltonian" or "trajectory" (--stiffness)'
             )
         nodes = setting.nodes
-        return kernel(f, nodes, tests._center_set).T @ advanced_kernel(g, nodes, setting)
+        return kernel(f, nodes, indexed_centers(tests)).T @ advanced_kernel(g, nodes, setting)
     if setting.stiffness != "argmax":
         return _products(f, g, advanced_contact(setting), setting)
     maximizer = contact(tests, elements, setting.domain)
@@ -75,7 +75,7 @@ def advanced_kernel(entry: PairFunction, rows: Points, setting: Setting) -> Line
     count = len(rows) * len(setting.elements)
     if not setting.has_formula and count > _MOST_NUMERICAL_HAMILTONIANS:
         raise _too_many_hamiltonians(count)
-    return kernel(entry, rows, setting.elements._center_set)
+    return kernel(entry, rows, indexed_centers(setting.elements))
 
 
 def _is_sampled(setting: Setting) -> bool:

@@ -40,7 +40,7 @@ def compare(
 
 
 def _report(comparison: "Comparison") -> dict[str, Any]:
-    from mfem.model.discretization_table import discretization_to_table
+    from mfem.spaces.table import discretization_to_table
 
     return {
         "problem": comparison.problem.name,

@@ -43,7 +43,7 @@ def study(
 
 
 def _report(study: "Study") -> dict[str, Any]:
-    from mfem.model.discretization_table import discretization_to_table
+    from mfem.spaces.table import discretization_to_table
 
     first, horizon = study.ladders["dx"].runs[0], study.problem.horizon
     return {

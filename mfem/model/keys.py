@@ -51,8 +51,8 @@ def as_written(keys: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError(f"name: expected one line of text, not {quoted(name)}")
     if isinstance(given["dynamics"], Mapping):
         raise InputError("dynamics: expected a list with a formula for each state, not a table")
-    if not isinstance(given.get("discretization", {}), Mapping):
-        given["discretization"] = _table_of(given["discretization"])
+    if hasattr(given.get("discretization"), "to_table"):
+        given["discretization"] = given["discretization"].to_table()
     if "time" in given:
         with located("time"):
             source["time"] = fields.name_of(given["time"])
@@ -64,15 +64,6 @@ def as_written(keys: Mapping[str, Any]) -> dict[str, Any]:
             with located(key):
                 source[key] = fields.plain(value, taken)
     return source
-
-
-def _table_of(discretization: Any) -> Any:
-    from mfem.model.discretization_table import discretization_to_table
-    from mfem.spaces.discretization import Discretization  # these two import the problem
-
-    if isinstance(discretization, Discretization):
-        return discretization_to_table(discretization)
-    return discretization
 
 
 def check_discretization_keys(table: Mapping[str, Any]) -> None:

@@ -37,6 +37,11 @@ class Reader(ABC):
     """
 
     @property
+    def affordable_points(self) -> int:
+        """How many points it reads in a few seconds. A picture or a measurement asks no more."""
+        return 20_000
+
+    @property
     @abstractmethod
     def times(self) -> Floats:
         """The times to go at which the solution is stored, from 0 to the horizon."""
@@ -51,7 +56,10 @@ class Reader(ABC):
 
     @abstractmethod
     def run(self, start: Floats, time: float) -> tuple[Floats, Floats, Floats, float]:
-        """The times, states, controls and reward of a closed-loop run."""
+        """The times, states, controls and reward of a closed-loop run: see `Trajectory`.
+
+        With an endless horizon, `time` is how long to run, and inf is until it settles or ends.
+        """
 
     def values_on(self, grid: Grid, time: float) -> Floats:
         """`values` at a grid's nodes, which some readers can find axis by axis."""

@@ -8,10 +8,10 @@ from typing import Any
 from mfem._base.resources import Cost, Resources
 from mfem.geometry.grid import Floats
 from mfem.model import fields
-from mfem.model.discretization_table import discretization_from_table, discretization_to_table
 from mfem.model.problem import Problem
 from mfem.schemes.scheme import Scheme
 from mfem.spaces.discretization import Discretization
+from mfem.spaces.table import discretization_from_table, discretization_to_table
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The time loop, the solution that it makes, and their files."""
 
-from mfem.solution.solution import Solution, Trajectory
+from mfem.solution.solution import Solution
+from mfem.solution.trajectory import Trajectory
 
 __all__ = ["Solution", "Trajectory"]

@@ -9,12 +9,12 @@ from mfem._base.clock import alarm
 from mfem._base.progress import progress
 from mfem._base.resources import Resources
 from mfem.geometry.grid import Floats
-from mfem.model.discretization_table import discretization_to_table
 from mfem.model.problem import Problem
 from mfem.schemes.scheme import Answer
 from mfem.schemes.stepping import Iteration, SteppingScheme
 from mfem.solution.solution import Solution, as_solution
 from mfem.spaces.discretization import Discretization
+from mfem.spaces.table import discretization_to_table
 
 
 def march(

@@ -10,26 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from mfem._base.errors import InputError
 from mfem._base.text import StrPath
-from mfem.geometry.grid import Floats
+from mfem.geometry.grid import Floats, Grid
 from mfem.geometry.sets import as_points
 from mfem.model.problem import Problem
 from mfem.schemes import SCHEMES
 from mfem.schemes.scheme import Answer, Reader, Scheme
-from mfem.spaces.discretization import Discretization, as_number
-
-
-@dataclass(frozen=True, eq=False)
-class Trajectory:
-    """A simulated run. `controls[k]` is held from `times[k]` to `times[k + 1]`; the last repeats.
-
-    `times` count up from 0, and end early if the run exits. `reward` is what it collects, or pays
-    if the problem has costs.
-    """
-
-    times: Floats
-    states: Floats
-    controls: Floats
-    reward: float
+from mfem.solution.trajectory import Trajectory, violation
+from mfem.spaces.discretization import Discretization, as_number, check_positive
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,12 +98,16 @@ class Solution:
         x, shape = self.array_checked(points)
         return self._reader.controls(x, self._time(t)).reshape(*shape, len(self.problem.controls))
 
-    def trajectory(self, x0: ArrayLike, t: float | None = None) -> Trajectory:
+    def trajectory(
+        self, x0: ArrayLike, t: float | None = None, *, duration: float | None = None
+    ) -> Trajectory:
         """Steer by this solution's feedback.
 
         Args:
             x0: The first state, in the region.
             t: The time to go from there.
+            duration: How long to run, if the horizon is endless. By default, until the run has
+                settled or ended.
 
         Returns:
             The run, with the reward that it really collects.
@@ -124,31 +115,32 @@ class Solution:
         x, _ = self.array_checked(x0)
         if len(x) != 1:
             raise InputError(f"x0 must be one state, not {len(x)}")
-        times, states, controls, reward = self._reader.run(x[0], self._time(t))
-        return Trajectory(times, states, controls, self.problem.sign * reward)
+        problem, time = self.problem, self._time(t)
+        if duration is not None:
+            if problem.horizon < math.inf:
+                raise InputError(
+                    f"duration is for an endless horizon, and this one is {problem.horizon:g}: "
+                    "give t, the time to go"
+                )
+            time = check_positive("duration", duration)
+        times, states, controls, reward = self._reader.run(x[0], time)
+        run = Trajectory(times, states, controls, problem.sign * reward + 0.0)
+        return replace(run, violation=violation(problem, run, time))
 
     def save(self, path: StrPath) -> None:
-        """Write a `.npz` file that `load_solution` reads."""
+        """Write a `.npz` file that `load_solution` reads.
+
+        Args:
+            path: The file. An earlier one is replaced only once the new one is whole.
+        """
         from mfem.solution.solution_file import write_solution
 
         write_solution(self, path)
 
-    def _annotated(self, **changes: Any) -> "Solution":
-        """The same function with another estimate or warnings. Its tables are kept."""
-        other = replace(self, **changes)
-        vars(other)["_reader"] = self._reader
-        return other
-
-    @property
-    def _stored(self) -> dict[str, Any]:
-        margins = {} if self.margins is None else {"margins": self.margins}
-        return {"coefficients": self.coefficients, **margins, **self.arrays}
-
     @cached_property
     def _reader(self) -> Reader:
-        return SCHEMES[self.scheme].reader(
-            self.problem.maximizing, self.discretization, self._stored
-        )
+        scheme, problem = SCHEMES[self.scheme], self.problem.maximizing
+        return scheme.reader(problem, self.discretization, stored_arrays(self))
 
     def _checked(self, points: ArrayLike) -> tuple[Floats, tuple[int, ...]]:
         """The points as rows, with periodic states wrapped into the region, and their shape."""
@@ -173,6 +165,8 @@ class Solution:
         if t is None:
             return horizon
         time = as_number(t)
+        if horizon == math.inf and time >= 0:  # the solution does not depend on it
+            return horizon
         if not -1e-9 <= time / horizon <= 1 + 1e-6:  # a horizon that was written with seven digits
             raise InputError(f"t must be a number from 0 to the horizon {horizon:g}, not {t!r}")
         return 0.0 if time < 1e-12 * horizon else min(time, horizon)
@@ -187,6 +181,31 @@ class Solution:
             f"<Solution of {self.problem.name!r} by {self.scheme}: "
             f"{len(self.discretization.elements)} elements, {len(self.times) - 1} steps{estimate}>"
         )
+
+
+def reader_of(solution: Solution) -> Reader:
+    """The scheme's own reader: unchecked, and for the problem written with rewards."""
+    return solution._reader
+
+
+def values_on(solution: Solution, grid: Grid, t: float | None = None) -> Floats:
+    """The values at the nodes of a grid in the region, which some schemes find axis by axis."""
+    if (time := solution._time(t)) == 0:
+        return solution(grid.points, t)
+    return solution.problem.sign * solution._reader.values_on(grid, time) + 0.0
+
+
+def stored_arrays(solution: Solution) -> dict[str, Any]:
+    """All that the scheme needs to read the solution, by name."""
+    margins = {} if solution.margins is None else {"margins": solution.margins}
+    return {"coefficients": solution.coefficients, **margins, **solution.arrays}
+
+
+def annotated(solution: Solution, **changes: Any) -> Solution:
+    """The same function with another estimate or warnings. The reader's tables are kept."""
+    other = replace(solution, **changes)
+    vars(other)["_reader"] = solution._reader
+    return other
 
 
 def as_solution(problem: Problem, scheme: Scheme, answer: Answer) -> Solution:
@@ -211,7 +230,8 @@ def implied_scheme(method: str, discretization: Discretization) -> str:
 def into_region(problem: Problem, points: Floats) -> tuple[Floats, NDArray[np.bool_]]:
     """The region's nearest points, after wrapping periodic states, and which were outside it."""
     x, box = points.copy(), problem.region.bounding_box
-    slack = 1e-6 * (box.high - box.low)  # points that were written with six digits
+    sizes = np.where(box.high > box.low, box.high - box.low, 10 * np.abs(box.high).clip(1e-3))
+    slack = 1e-6 * sizes  # points that were written with six digits
     for axis, (low, high) in problem.periodic.items():
         first = box.low[axis] - slack[axis]
         x[:, axis] -= (high - low) * np.floor((x[:, axis] - first) / (high - low))

@@ -6,7 +6,7 @@ from mfem._base.text import StrPath
 from mfem.model.problem import Problem
 from mfem.schemes import SCHEMES
 from mfem.schemes.scheme import Answer
-from mfem.solution.solution import Solution, as_solution, implied_scheme
+from mfem.solution.solution import Solution, as_solution, implied_scheme, stored_arrays
 
 
 def write_solution(solution: Solution, path: StrPath) -> None:
@@ -20,7 +20,7 @@ def write_solution(solution: Solution, path: StrPath) -> None:
         "statistics": solution.statistics,
     }
     numbers = {"tol": solution.tol, "error_estimate": solution.error_estimate}
-    write_archive(path, "solution", header, solution._stored | numbers)
+    write_archive(path, "solution", header, stored_arrays(solution) | numbers)
 
 
 def load_solution(path: StrPath) -> Solution:

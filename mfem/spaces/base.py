@@ -97,7 +97,6 @@ class Space(ABC):
 
     @cached_property
     def _center_set(self) -> PointSet:
-        """The centers, with the search tree that all of this space's pruned kernels share."""
         return PointSet(as_array(self.centers))
 
     def _on_axis(self, nodes: Floats) -> LinearOperator:
@@ -120,6 +119,11 @@ class Space(ABC):
     def __repr__(self) -> str:
         layout = self.centers.shape if isinstance(self.centers, Grid) else (len(self),)
         return f"<{type(self).__name__} with {' x '.join(map(str, layout))} centers>"
+
+
+def indexed_centers(space: Space) -> PointSet:
+    """The centers, with the search tree that all of the space's pruned kernels share."""
+    return space._center_set
 
 
 def tensor_product(factors: list[LinearOperator]) -> LinearOperator:

@@ -110,6 +110,12 @@ class Discretization:
         """
         return method != "fleming-mceneaney" and obstacle_to_looking_ahead(self) is None
 
+    def to_table(self) -> dict[str, Any]:
+        """The discretization as a problem file writes it."""
+        from mfem.spaces.table import discretization_to_table
+
+        return discretization_to_table(self)
+
     def respaced(self, dx: ArrayLike) -> Self:
         """The same discretization with both grids at the spacing `dx`, over the same boxes."""
         return replace(self, elements=_respaced(self.elements, dx), tests=_respaced(self.tests, dx))

@@ -10,10 +10,10 @@ from mfem._base.text import decode
 from mfem.cli.points import parse_points
 from mfem.model.arithmetic import FUNCTIONS
 from mfem.model.codegen import vectorized
-from mfem.model.discretization_table import discretization_from_table
 from mfem.model.formula import parse_formula
 from mfem.model.printing import formula_text
 from mfem.model.problem import KEYS
+from mfem.spaces.table import discretization_from_table
 
 FORMULA_WORDS = [
     *"xy019.,+-*/^()|<>²π√½−`",

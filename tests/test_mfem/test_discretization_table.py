@@ -3,8 +3,8 @@ import pytest
 
 import mfem
 from mfem.geometry.grid import as_array
-from mfem.model.discretization_table import discretization_from_table, discretization_to_table
 from mfem.model.toml_text import toml_text
+from mfem.spaces.table import discretization_from_table, discretization_to_table
 
 PROBLEM = mfem.load_problem("distance-2d")
 BOX = mfem.Box([[-1, np.pi], [0.1, 0.7]])

@@ -9,7 +9,7 @@ from scipy.integrate import quad
 import mfem
 from mfem.analysis.reference import known_value
 from mfem.geometry.sampling import spread
-from mfem.model.discretization_table import discretization_to_table
+from mfem.spaces.table import discretization_to_table
 from tests.problems import largest_gap, load, reference
 
 SAMPLES = ["cosine-kink", "wall", "two-targets", "saturated-double-integrator", "pendulum"]
