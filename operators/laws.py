@@ -58,6 +58,14 @@ def _column_by_column(S: Semiring, function: Any, u: Array, v: Array) -> Claim:
     return _that(S).equal(together, np.stack([function(u), function(v)], axis=1))
 
 
+@law(LinearOperator, "a vector is left unchanged", partial=True)
+def _(A: LinearOperator, x: Array, y: Array) -> Iterator[Claim]:
+    for function, vector in ((A, x), (A.residual, y)):
+        given = vector.copy()
+        function(given)
+        yield _that(A.semiring).equal(given, vector)
+
+
 @law(LinearOperator, "linearity: sums are preserved")
 def _(A: LinearOperator, x: Array, z: Array) -> Iterator[Claim]:
     S = A.semiring
@@ -90,6 +98,16 @@ def _(A: LinearOperator, x: Array, y: Array) -> Iterator[Claim]:
     S = A.semiring
     yield _that(S).at_most(A @ A.residual(y), y)
     yield _that(S).at_most(x, A.residual(S.add(A @ x, y)))
+
+
+@law(LinearOperator, "the residual is that of the matrix", partial=True)
+def _(A: LinearOperator) -> Iterator[Claim]:
+    """With top in all other places, each entry of the matrix alone decides one of the result."""
+    S, matrix = A.semiring, A.to_dense()
+    y = matrix
+    if hasattr(S, "top"):
+        y = np.where(np.eye(len(matrix), dtype=bool), S.ones(()), S.full((), S.top))
+    yield _that(S).equal(A.residual(y), S.matresidual(matrix, y))
 
 
 @law(LinearOperator, "f f♯ f = f and f♯ f f♯ = f♯", partial=True)

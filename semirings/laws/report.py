@@ -39,11 +39,17 @@ class LawResult:
 
 @dataclass(repr=False)
 class LawReport:
-    """The result of each law of a structure. It prints as a table, and is true if `ok`."""
+    """The result of each law of a structure. It prints as a table, and is true if `ok`.
+
+    It is `exhaustive` if the structure is finite and its laws were tried on all of its elements.
+    `coverage` says so in words, or says why listed elements are not all that there are.
+    """
 
     subject: str
     results: list[LawResult]
     tolerance: str
+    exhaustive: bool = False
+    coverage: str = ""
 
     @property
     def failures(self) -> list[LawResult]:
@@ -65,6 +71,8 @@ class LawReport:
             f"{'law':{width}}  cases  result",
             *(f"{r.law:{width}}  {r.cases:5}  {r.verdict}" for r in self.results),
         ]
+        if self.coverage:
+            lines.append(self.coverage)
         if any(result.rounding for result in self.results):
             lines.append(f"Tolerance: {self.tolerance}, times the largest number involved (or 1).")
         return "\n".join(lines)

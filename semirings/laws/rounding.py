@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from semirings import arrays
+from semirings.laws.statements import Claim
 
 ROUNDINGS = 256  # the default tolerance, in units of the last place
 
@@ -38,6 +39,11 @@ def exact(value: Any) -> Any:
     if isinstance(value, float | np.floating | Decimal) and math.isfinite(value):
         return Exact(str(value))
     return Exact(value) if isinstance(value, Fraction) else value
+
+
+def inexact(value: Any) -> Any:
+    """Undo `exact`."""
+    return float(value) if isinstance(value, Exact) else value
 
 
 def _exact_method(operation: Callable[..., Any], reflected: bool) -> Callable[..., Any]:
@@ -113,6 +119,18 @@ def allowance(values: Any, tolerance: float | None) -> float:
         single = any(isinstance(number, np.float32 | np.complex64) for number in floats)
         tolerance = ROUNDINGS * float(np.finfo(np.float32 if single else np.float64).eps)
     return tolerance * max([1.0, *(abs(complex(number)) for number in floats)])
+
+
+def differ(claim: Claim) -> bool:
+    """Whether the claim fails by more than rounding."""
+    sides = claim.left, claim.right
+    return not claim.holds and difference(*sides) > allowance(sides, None)
+
+
+def near_float_limits(values: Any) -> bool:
+    """Whether a product of two of these numbers may overflow, or underflow."""
+    sizes = map(abs, filter(is_float, split_numbers(values)[1]))
+    return any(size and not 1e-150 < size < 1e150 for size in sizes)
 
 
 def difference(left: Any, right: Any) -> float:

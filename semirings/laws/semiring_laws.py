@@ -1,28 +1,59 @@
 """The laws of semirings, by the class that promises them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
-import numpy as np
 from hypothesis.strategies import SearchStrategy
 
-from semirings.arrays import Array
 from semirings.base import Semiring
-from semirings.errors import MissingOperationError
-from semirings.laws.drawing import detached, infinite_examples, scalar_variable
-from semirings.laws.statements import Claim, Claims, Setting, Source, law, setting_of
+from semirings.laws import rounding
+from semirings.laws.coverage import Operation, distinct, enumerated
+from semirings.laws.drawing import (
+    infinite_examples,
+    scalar_variable,
+    source_of,
+    special_elements,
+    survey,
+)
+from semirings.laws.matrices import sample_matrices
+from semirings.laws.statements import Claim, Claims, Setting, Source, detached, law, setting_of
 from semirings.ordered import IdempotentSemiring
 
 _that = Claims.on_scalars
+_truths = Claims(max)
+_NOTATIONS = {
+    "add": "{} ⊕ {}",
+    "mul": "{} ⊗ {}",
+    "meet": "{} ∧ {}",
+    "left_residual": "{} \\ {}",
+    "right_residual": "{} / {}",
+}
 
 
 @setting_of.register
-def _setting(semiring: Semiring, elements: Source) -> Setting:
-    source = semiring.elements() if elements is None else elements
-    scalars = scalar_variable(semiring, source)
-    if isinstance(source, SearchStrategy):
-        scalars.corners.extend(map(semiring.scalar, infinite_examples(source)))
-    return Setting(semiring, dict.fromkeys("abc", scalars))
+def semiring_setting(S: Semiring, elements: Source) -> Setting:
+    """Scalars a, b and c, and matrices of them."""
+    source = source_of(S, elements)
+    scalars = scalar_variable(S, source)
+    values, is_all = survey(scalars, source, S.scalar)
+    if is_all:
+        operations = [
+            Operation(notation, getattr(S, f"scalar_{name}"), (values, values))
+            for name, notation in _NOTATIONS.items()
+            if hasattr(S, f"scalar_{name}")
+        ]
+        scalars = enumerated(scalars, values, operations, S.scalar_equal)
+    elif isinstance(source, SearchStrategy):
+        infinite = map(S.scalar, infinite_examples(source, values))
+        scalars = replace(scalars, corners=distinct([*scalars.corners, *infinite]))
+    return Setting(S, dict.fromkeys("abc", scalars), samples=partial(sample_matrices, S, values))
+
+
+def _belongs(S: Semiring, value: Any) -> Iterator[Claim]:
+    yield _that(S).equal(value, S.scalar(value))
+    yield Claim(value, S, S.is_element(value), (value, "∉", S))
 
 
 @law(Semiring, "operations leave their operands unchanged")
@@ -31,6 +62,26 @@ def _(S: Semiring, a: Any, b: Any) -> Iterator[Claim]:
         operands = detached(a), detached(b)
         operation(*operands)
         yield from map(_that(S).equal, operands, (a, b))
+
+
+@law(Semiring, "results are elements")
+def _(S: Semiring, a: Any, b: Any) -> Iterator[Claim]:
+    if not rounding.near_float_limits([a, b]):
+        for value in (*special_elements(S), S.scalar_add(a, b), S.scalar_mul(a, b)):
+            yield from _belongs(S, value)
+
+
+@law(Semiring, "equal elements behave alike")
+def _(S: Semiring, a: Any, b: Any, c: Any) -> Iterator[Claim]:
+    are_equal = bool(S.scalar_equal(a, b))
+    if a is b:
+        yield _truths.equal(are_equal, True)
+    # An equality of floats may have a tolerance, and then it is not quite an equivalence.
+    elif are_equal and not any(map(rounding.is_float, rounding.split_numbers([a, b, c])[1])):
+        yield _truths.equal(S.scalar_equal(a, c), S.scalar_equal(b, c))
+        for operation in (S.scalar_add, S.scalar_mul):
+            yield _that(S).equal(operation(a, c), operation(b, c))
+            yield _that(S).equal(operation(c, a), operation(c, b))
 
 
 @law(Semiring, "addition is associative")
@@ -86,25 +137,6 @@ def _(S: Semiring, a: Any, b: Any) -> Iterator[Claim]:
         yield _that(S).equal(S.scalar_mul(a, b), S.scalar_mul(b, a))
 
 
-@law(Semiring, "a declared star solves x = 1 ⊕ a x")
-def _(S: Semiring, a: Any) -> Iterator[Claim]:
-    if getattr(S.scalar_star, "__func__", None) is Semiring.scalar_star:
-        return
-    try:
-        x = S.scalar(S.scalar_star(a))
-    except (ArithmeticError, ValueError, MissingOperationError):  # these powers have no sum
-        return
-    yield _that(S).equal(S.scalar_add(S.one, S.scalar_mul(a, x)), x)
-
-
-@law(Semiring, "array sums and products match scalar ones")
-def _(S: Semiring, a: Any, b: Any) -> Iterator[Claim]:
-    x, y = _matrix(S, a), _matrix(S, b)
-    yield _that(S).equal(S.array_add(x, y).item(), S.scalar_add(a, b))
-    yield _that(S).equal(S.array_mul(x, y).item(), S.scalar_mul(a, b))
-    yield _that(S).equal(S.array_matmul(x, y).item(), S.scalar_mul(a, b))
-
-
 @law(IdempotentSemiring, "addition is idempotent")
 def _(S: IdempotentSemiring, a: Any) -> Iterator[Claim]:
     yield _that(S).equal(S.scalar_add(a, a), a)
@@ -112,15 +144,22 @@ def _(S: IdempotentSemiring, a: Any) -> Iterator[Claim]:
 
 @law(IdempotentSemiring, "the order is that of addition")
 def _(S: IdempotentSemiring, a: Any, b: Any) -> Iterator[Claim]:
-    natural, truths = S.scalar_equal(S.scalar_add(a, b), b), Claims(max)
-    yield truths.equal(S.scalar_leq(a, b), natural)
-    yield truths.equal(S.array_leq(_matrix(S, a), _matrix(S, b)).item(), natural)
+    yield _truths.equal(S.scalar_leq(a, b), S.scalar_equal(S.scalar_add(a, b), b))
 
 
 @law(IdempotentSemiring, "top is the greatest element")
 def _(S: IdempotentSemiring, a: Any) -> Iterator[Claim]:
     if hasattr(S, "top"):
         yield _that(S).at_most(a, S.top)
+
+
+@law(IdempotentSemiring, "meets and residuals are elements", partial=True)
+def _(S: IdempotentSemiring, a: Any, b: Any) -> Iterator[Claim]:
+    if not rounding.near_float_limits([a, b]):
+        yield from _belongs(S, S.scalar_meet(detached(a), detached(b)))
+        if _divides(S, a):
+            yield from _belongs(S, S.scalar_left_residual(detached(a), detached(b)))
+            yield from _belongs(S, S.scalar_right_residual(detached(b), detached(a)))
 
 
 @law(IdempotentSemiring, "meet is the greatest lower bound", partial=True)
@@ -146,18 +185,5 @@ def _(S: IdempotentSemiring, a: Any, b: Any, c: Any) -> Iterator[Claim]:
         yield _that(S).at_most(c, S.scalar_right_residual(S.scalar_add(S.scalar_mul(c, a), b), a))
 
 
-@law(IdempotentSemiring, "array meets and residuals match scalar ones", partial=True)
-def _(S: IdempotentSemiring, a: Any, b: Any) -> Iterator[Claim]:
-    x, y = _matrix(S, a), _matrix(S, b)
-    if _divides(S, a):
-        yield _that(S).equal(S.array_meet(x, y).item(), S.scalar_meet(a, b))
-        yield _that(S).equal(S.array_left_residual(x, y).item(), S.scalar_left_residual(a, b))
-        yield _that(S).equal(S.array_right_residual(y, x).item(), S.scalar_right_residual(b, a))
-
-
 def _divides(S: Semiring, a: Any) -> bool:
     return hasattr(S, "top") or not S.scalar_equal(a, S.zero)
-
-
-def _matrix(S: Semiring, a: Any) -> Array:
-    return S._pack(np.fromiter([a], object).reshape(1, 1))

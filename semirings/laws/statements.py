@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import copy
 import inspect
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, MutableMapping, MutableSequence, MutableSet
 from dataclasses import dataclass, field
 from functools import singledispatch
 from typing import Any, TypeAlias
 
+import numpy as np
 from hypothesis.strategies import SearchStrategy
 
 from semirings import arrays
@@ -59,6 +61,12 @@ class Claims:
         return Claim(total, right, self.same(total, right), (left, "≰", right))
 
 
+def detached(value: Any) -> Any:
+    """A copy of a container, which an operation might change. Anything else keeps its identity."""
+    is_mutable = isinstance(value, MutableSet | MutableSequence | MutableMapping | np.ndarray)
+    return copy.copy(value) if is_mutable else value
+
+
 @dataclass(frozen=True)
 class Law:
     """A named statement about a structure and some drawn values."""
@@ -77,6 +85,7 @@ def law(owner: type, name: str, *, partial: bool = False) -> Callable[[Statement
 
     Its first parameter is the structure. The names of the others say what to draw: a, b and c are
     scalars; u, v and w vectors of a semimodule; x and z inputs of an operator, and y an output.
+    A semiring's law may instead take matrices A and B that can be multiplied, or a square M.
     A `partial` law is about meets or residuals, which only a complete semiring must have.
     """
 
@@ -95,19 +104,29 @@ def laws_of(structure: Any) -> list[Law]:
 
 @dataclass(frozen=True)
 class Variable:
-    """Where a variable of the laws is drawn from, and the values that are always tried."""
+    """Where a variable of the laws is drawn from, and the values that are always tried.
+
+    It is `finite` if those are all of its values, and no operation leads outside them. If one
+    does, `stray` says how.
+    """
 
     strategy: SearchStrategy[Any]
     corners: list[Any]
+    finite: bool = False
+    stray: str = ""
 
 
 @dataclass(frozen=True)
 class Setting:
-    """What the laws of one structure range over. `data` is what its own rounding depends on."""
+    """What the laws of one structure range over. `data` is what its own rounding depends on.
+
+    `samples(seed)` are ready-made cases, for the laws of variables that are not drawn.
+    """
 
     semiring: Semiring
     variables: Mapping[str, Variable]
     data: list[Any] = field(default_factory=list)
+    samples: Callable[[int], list[dict[str, Any]]] = lambda seed: []
 
 
 @singledispatch

@@ -47,12 +47,14 @@ def only_on_matrices(method):
 
 
 BROKEN_OPERATORS = {
+    "a vector is left unchanged": {"_apply": lambda _, x: np.add(x, 1, out=x)},
     "linearity: sums are preserved": {"_apply": lambda _, x: S.meet(x, x[::-1])},
     "linearity: scalar multiples are preserved": {"_apply": lambda _, x: 2 * x},
     "the operator acts as its matrix": {"_apply": lambda _, x: A.T @ x},
     "the transpose has the transposed matrix": {"_transpose": lambda self: self},
     "a matrix is mapped column by column": {"_apply": only_on_matrices(A)},
     "Galois connection: A x ≤ y iff x ≤ A \\ y": {"_residual": lambda _, y: A.residual(y) - 1e-9},
+    "the residual is that of the matrix": {"_residual": lambda _, y: A.T.residual(y)},
     "f f♯ f = f and f♯ f f♯ = f♯": {"_residual": lambda _, y: A.residual(y) + 1},
     "a matrix is residuated column by column": {"_residual": only_on_matrices(A.residual)},
 }

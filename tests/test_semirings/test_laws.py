@@ -6,12 +6,14 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import semirings as sr
 from semirings import custom_semiring
 from semirings.laws import Claims, check_laws, law, law_tests
 from semirings.laws.statements import laws_of
+from tests.mutation.subjects import Tropical
 from tests.test_semirings.examples import EVERY, INF, Divisors, relations, squares
 
 SHIPPED = [
@@ -72,8 +74,25 @@ class Multiples(sr.CompleteSemimodule):
 method = staticmethod
 
 
+def first_term(S, a, b):
+    return S.array_mul(a[..., :, :1], b[..., :1, :])
+
+
+def below(limit):
+    """A validation that refuses the numbers from `limit` on."""
+
+    def validated(_, value):
+        if value >= limit:
+            raise sr.ElementError(f"{value} is too large")
+        return value
+
+    return validated
+
+
 BROKEN_SEMIRINGS = {
     "operations leave their operands unchanged": {"one": {1}, "scalar_add": method(set.discard)},
+    "results are elements": {"scalar": below(13), "scalar_mul": method(operator.mul)},
+    "equal elements behave alike": {"scalar_equal": method(lambda a, b: a % 2 == b % 2)},
     "addition is associative": {"scalar_add": method(lambda a, b: abs(a - b) + 1)},
     "addition is commutative": {"scalar_add": method(lambda a, b: b if a == 1 else a)},
     "zero is the additive identity": {"zero": 2},
@@ -85,6 +104,12 @@ BROKEN_SEMIRINGS = {
     "multiplication commutes if declared to": {"scalar_mul": method(lambda a, b: a)},
     "a declared star solves x = 1 ⊕ a x": {"scalar_star": method(lambda a: a)},
     "array sums and products match scalar ones": {"array_add": method(np.maximum)},
+    "matrix products match scalar ones": {"array_matmul": first_term},
+    "array sums and products broadcast": {"array_mul": method(lambda a, b: np.gcd(a, b.T))},
+    "a declared star is the sum of the powers": {"scalar_star": method(lambda a: 24)},
+    "a declared star is the least x with 1 ⊕ a x ≤ x": {"scalar_star": method(lambda a: 24)},
+    "a declared closure of one element is a a*": {"array_plus": lambda S, a: S.ones(a.shape)},
+    "a declared closure is the sum of the powers": {"array_plus": method(np.copy)},
     "addition is idempotent": {"scalar_add": method(operator.mul)},
     "the order is that of addition": {"scalar_leq": method(operator.le)},
     "top is the greatest element": {"top": 6},
@@ -92,8 +117,21 @@ BROKEN_SEMIRINGS = {
     "Galois connection of the left residual": {"scalar_left_residual": method(lambda a, b: b)},
     "Galois connection of the right residual": {"scalar_right_residual": method(lambda b, a: 12)},
     "array meets and residuals match scalar ones": {"array_meet": method(np.minimum)},
+    "meets and residuals are elements": {"scalar": below(13), "scalar_meet": method(operator.mul)},
+    "array residuals of a column are meets": {"array_matresidual": method(lambda a, b: b[:1])},
+    "matrix residuals match scalar ones": {"array_matresidual": method(lambda a, b: b[:1])},
+    "array meets and residuals broadcast": {"array_meet": method(lambda a, b: np.gcd(a, b.T))},
 }
 BROKEN_SEMIMODULES = {
+    "operations leave their vectors unchanged": {
+        "zero": {1},
+        "add": method(lambda u, v: u.clear()),
+        "scale": method(lambda u, a: u),
+    },
+    "results are vectors": {"vector": below(13), "add": method(operator.mul)},
+    "the order of vectors is that of addition": {"leq": method(operator.le)},
+    "a declared meet is the greatest lower bound": {"meet": method(min)},
+    "residuals are scalars and vectors": {"vector": below(13), "scale_residual": method(pow)},
     "vector addition is associative": {"add": method(lambda u, v: abs(u - v) + 1)},
     "vector addition is commutative": {"add": method(lambda u, v: u)},
     "the zero vector is the additive identity": {"zero": 2},
@@ -112,10 +150,62 @@ BROKEN_SEMIMODULES = {
 )
 def test_each_law_catches_a_structure_that_breaks_it(parent, broken):
     assert check_laws(parent(), max_examples=30).ok
-    assert [law.name for law in laws_of(parent())] == list(broken)
+    assert {law.name for law in laws_of(parent())} == set(broken)
     for name, changes in broken.items():
         report = check_laws(altered(parent, **changes), max_examples=1)
         assert name in [failure.law for failure in report.failures]
+
+
+def least_terms(S, a, b):
+    return S.array_mul(a[..., None], b[..., None, :, :]).min(-2, initial=INF)
+
+
+def first_64_terms(S, a, b):
+    return Tropical.array_matmul(S, a[..., :64], b[..., :64, :])
+
+
+def two_steps(S, a):
+    return S.array_add(a, S.array_matmul(a, a))
+
+
+@pytest.mark.parametrize(
+    ("change", "broken"),
+    [
+        ({"array_matmul": least_terms}, "matrix products match scalar ones"),
+        ({"array_matmul": first_64_terms}, "matrix products match scalar ones"),
+        ({"array_plus": two_steps}, "a declared closure is the sum of the powers"),
+        (
+            {"scalar_star": method(lambda a: 0.0 if a < 0 else INF)},
+            "a declared star is the least x with 1 ⊕ a x ≤ x",
+        ),
+    ],
+)
+def test_a_fault_that_single_equations_do_not_show(change, broken):
+    report = check_laws(altered(Tropical, **change), max_examples=1)
+    assert broken in [failure.law for failure in report.failures]
+
+
+@pytest.mark.parametrize("elements", [range(7), st.integers(0, 6)])
+def test_a_finite_structure_is_tried_in_full(elements):
+    def residues(mul):
+        return custom_semiring("residues", lambda a, b: (a + b) % 7, mul, 0, 1, elements)
+
+    report = check_laws(residues(lambda a, b: a * b % 7), max_examples=1)
+    assert report.ok and report.exhaustive and "within 7 elements" in str(report)
+    assert not check_laws(residues(lambda a, b: (a * b + (a == b == 5)) % 7), max_examples=1)
+
+
+def test_a_list_that_results_leave_is_only_a_sample():
+    report = check_laws(custom_semiring("counting", operator.add, operator.mul, 0, 1, [0, 1, 2]))
+    assert report.ok and not report.exhaustive and "1 ⊕ 2 = 3 is not one" in str(report)
+
+
+@settings(max_examples=3)
+@given(st.integers(2, 50))
+def test_laws_are_checked_inside_a_users_own_search(cap):
+    assert not failures(max, min, 0, cap, st.integers(0, cap))
+    found = failures(max, min, 0, cap, st.integers(0))
+    assert found["one is the multiplicative identity"] == {"a": cap + 1}
 
 
 def failures(*arguments, **options):
