@@ -1,6 +1,7 @@
 from . import laws as laws
 from . import rules as rules
 from .base import LinearOperator as LinearOperator
+from .characteristic import characteristic_polynomial as characteristic_polynomial
 from .closures import plus as plus
 from .closures import star as star
 from .composite import Identity as Identity
@@ -14,6 +15,7 @@ from .maps import ResiduatedMap as ResiduatedMap
 from .matrix_free import MatrixFreeKernel as MatrixFreeKernel
 from .monge import MongeKernel as MongeKernel
 from .paths import optimal_path as optimal_path
+from .permanents import permanent as permanent
 from .projector import Projector as Projector
 from .pruned import PrunedKernel as PrunedKernel
 from .sparse import SparseOperator as SparseOperator

@@ -12,7 +12,6 @@ from operators.base import LinearOperator, as_operator
 from operators.dense import KernelOperator, matrix_of
 from semirings import Element, arrays
 from semirings.arrays import Array
-from semirings.float_tropical import FloatTropical
 from semirings.witnesses import Extremum, screened_argmax
 
 
@@ -25,11 +24,7 @@ def argmax_product(A: LinearOperator | Element, x: Any) -> tuple[Array, Array]:
     are settled one by one.
     """
     found = None
-    if (
-        type(A) is KernelOperator
-        and type(x) is np.ndarray
-        and isinstance(A.semiring, FloatTropical)
-    ):
+    if type(A) is KernelOperator and type(x) is np.ndarray:
         found = screened_argmax(A.semiring, A.matrix, x)
     return found or _witnessed(A, x, residual=False)
 

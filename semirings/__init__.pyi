@@ -7,6 +7,7 @@ from .classical import max_min as max_min
 from .classical import max_times as max_times
 from .constructions.matrices import matrix_semiring as matrix_semiring
 from .constructions.pairs import product_semiring as product_semiring
+from .constructions.polynomials import polynomial_semiring as polynomial_semiring
 from .custom import custom_semiring as custom_semiring
 from .element import Element as Element
 from .errors import DivergenceError as DivergenceError
@@ -23,6 +24,7 @@ from .metrics import sup_distance as sup_distance
 from .ordered import CompleteSemiring as CompleteSemiring
 from .ordered import IdempotentSemiring as IdempotentSemiring
 from .ordered import completion as completion
+from .polynomial import Polynomial as Polynomial
 from .semimodules import CompleteSemimodule as CompleteSemimodule
 from .semimodules import Semimodule as Semimodule
 from .semimodules import free_semimodule as free_semimodule

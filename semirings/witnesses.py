@@ -10,6 +10,7 @@ import numpy as np
 
 from semirings import arrays
 from semirings.arrays import Array, Binary
+from semirings.base import Semiring
 from semirings.classical import Bottleneck, MaxTimes
 from semirings.errors import MissingOperationError
 from semirings.float_tropical import FloatTropical
@@ -136,14 +137,22 @@ class Extremum:
 
 
 @np.errstate(all="ignore")
-def screened_argmax(S: FloatTropical, a: Array, x: Array) -> tuple[Array, Array] | None:
+def screened_argmax(S: Semiring, a: Array, x: Array) -> tuple[Array, Array] | None:
     """A small product with a vector that nobody has validated, which would cost more than it.
 
-    A NaN or a top in x wins every row. None leaves that, and all else, to the ordinary path.
+    A NaN or a top among the terms wins its row. None leaves that, and all else, to the usual path.
     """
     if not (x.shape == a.shape[1:] and x.dtype == a.dtype and 0 < a.size <= _FEW_TERMS):
         return None
-    terms, best_of = a + x, np.ndarray.argmax if S.maximize else np.ndarray.argmin
+    best_of = np.ndarray.argmax
+    if isinstance(S, FloatTropical):
+        terms, best_of = a + x, best_of if S.maximize else np.ndarray.argmin
+    elif isinstance(S, Bottleneck):
+        terms = np.minimum(a, x)
+    elif isinstance(S, MaxTimes) and x[x.argmin()] >= 0:
+        terms = a * x
+    else:
+        return None
     where = best_of(terms, 1)
     best = terms[np.arange(len(a)), where]
     if not math.isfinite(best[best_of(best)]):
