@@ -38,9 +38,18 @@ def kernel(function: Function | None = None, /, **options: Any) -> Any:
 def subroutine(function: Function | None = None, /, **options: Any) -> Any:
     """A kernel that allocates nothing, and that only other kernels may call, never Python.
 
-    It compiles sooner, and spares threads from contending for their arrays' reference counts.
+    It compiles sooner, and spares threads from contending for their arrays' reference counts. Its
+    machine code is made, and cached, as a part of each kernel that calls it.
     """
-    return kernel(function, _nrt=False, no_cpython_wrapper=True, **options)
+    if function is None:
+        return partial(subroutine, **options)
+    from semirings.jit.linking import SubroutineCompiler, ignore_literals
+
+    options |= {"_nrt": False, "no_cpython_wrapper": True, "pipeline_class": SubroutineCompiler}
+    compiled = kernel(function, **options | {"cache": False})
+    if hasattr(compiled, "get_call_template"):
+        ignore_literals(compiled)
+    return compiled
 
 
 def callback(signature: Any, *, cache: bool = True) -> Function:
