@@ -10,6 +10,7 @@ from .distributed import DistributedOperator as DistributedOperator
 from .equations import inverse as inverse
 from .equations import solve as solve
 from .equations import trace as trace
+from .games.payoff import mean_payoff as mean_payoff
 from .kronecker import KroneckerOperator as KroneckerOperator
 from .maps import ResiduatedMap as ResiduatedMap
 from .matrix_free import MatrixFreeKernel as MatrixFreeKernel

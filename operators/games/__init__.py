@@ -1,0 +1,1 @@
+"""Mean payoff games, and the two-sided systems that they decide."""
