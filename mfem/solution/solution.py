@@ -77,7 +77,7 @@ class Solution:
         Returns:
             The k values: -inf where no trajectory is feasible, or +inf for a cost.
         """
-        x, shape = self.array_checked(points)
+        x, shape = self._checked(points)
         time = self._time(t)
         if time == 0 or not len(x):
             values = self.problem.maximizing.terminal_values(x)
@@ -95,7 +95,7 @@ class Solution:
         Returns:
             The controls, of shape (k, m).
         """
-        x, shape = self.array_checked(points)
+        x, shape = self._checked(points)
         return self._reader.controls(x, self._time(t)).reshape(*shape, len(self.problem.controls))
 
     def trajectory(
@@ -112,7 +112,7 @@ class Solution:
         Returns:
             The run, with the reward that it really collects.
         """
-        x, _ = self.array_checked(x0)
+        x, _ = self._checked(x0)
         if len(x) != 1:
             raise InputError(f"x0 must be one state, not {len(x)}")
         problem, time = self.problem, self._time(t)
