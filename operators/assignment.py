@@ -36,7 +36,7 @@ class Assignment(NamedTuple):
 
 
 def assign(size: int, tails: Array, heads: Array, gains: Array) -> Assignment:
-    """The best total of finite gains: float64, or integers and fractions. The tails are in order."""
+    """The best total of finite gains, in float64 or exact. The tails are in order."""
     if gains.dtype == object:
         return _exactly(size, tails, heads, gains)
     if np.abs(gains).max(initial=0) >= _HEAVIEST:

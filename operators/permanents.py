@@ -63,8 +63,10 @@ class Permanent:
         """
         if self.permutation is None or self._is_top:
             return None
-        S, found = self._operator.semiring._ordered(), self._assignment
-        return S.asarray(S._from_max_plus(found.rows)), S.asarray(S._from_max_plus(found.columns))
+        S, found = self._operator.semiring.as_idempotent(), self._assignment
+        return S.asarray(S.array_from_max_plus(found.rows)), S.asarray(
+            S.array_from_max_plus(found.columns)
+        )
 
     @cached_property
     def crowded_rows(self) -> list[int]:
@@ -79,10 +81,10 @@ class Permanent:
         """None leaves tops, the lack of a permutation and doubtful rounding to `_assignment`."""
         from scipy.optimize import linear_sum_assignment
 
-        S, matrix = self._operator.semiring._ordered(), _in_floats(self._operator)
+        S, matrix = self._operator.semiring.as_idempotent(), _in_floats(self._operator)
         if matrix is None or not matrix.size:
             return None
-        gains = S._to_max_plus(matrix)
+        gains = S.array_to_max_plus(matrix)
         is_cost = isinstance(S, Tropical) and not S.maximize
         try:
             rows, columns = linear_sum_assignment(matrix if is_cost else gains, not is_cost)
@@ -120,13 +122,13 @@ class Permanent:
         return found if found.arcs is None else found._replace(arcs=among[found.arcs])
 
     def _finite_rival(self, taken: Array) -> Array | None:
-        """Solve again, exactly, with every allowance and every tie turned against the arcs taken."""
+        """Solve again, exactly, with every allowance and tie turned against the arcs taken."""
         (gains, allowances), graph, found = self._gains, self._graph, self._assignment
         biases, usable = np.where(taken, -allowances, allowances), np.flatnonzero(gains < np.inf)
         each = (values[usable] for values in (graph.tails, graph.heads, gains + biases, taken))
         near = usable[contenders(found.rows, found.columns, *each)]
 
-        def exact(arcs: Array) -> Array:
+        def exact(arcs: Any) -> Array:
             return fractions(gains[arcs]) + fractions(biases[arcs])
 
         # Where ties abound, almost any other permutation of these arcs will do.
@@ -135,7 +137,7 @@ class Permanent:
             biased = exact(near)
             unit = math.lcm(*{value.denominator for value in biased})
             tie = Fraction(1, unit * (self._size + 1))  # n of them are less than any difference
-            arcs = self._assign(biased - np.where(taken[near], tie, 0), near).arcs
+            arcs = self._assign(biased - tie * taken[near].astype(object), near).arcs
         return None if taken[arcs].all() else graph.heads[arcs].astype(np.intp)
 
     def _rival_with_top(self, taken: Array) -> Array | None:

@@ -19,15 +19,25 @@ from semirings.roots import Root, tropical_roots
 def _infix(operation: str, reflected: bool = False) -> Callable[[Polynomial, Any], Any]:
     def method(self: Polynomial, other: Any) -> Any:
         S = self.semiring
-        if not isinstance(other, Polynomial):
+        if isinstance(other, Polynomial) and _is_coefficient(self, other):
+            self = Polynomial(S := other.semiring, [self])
+        elif isinstance(other, Polynomial) and _is_coefficient(other, self):
+            other = Polynomial(S, [other])
+        elif not isinstance(other, Polynomial):
             if not S.is_element(other) or getattr(other, "semiring", S) != S:
                 return NotImplemented
             other = Polynomial(S, [other])
-        S._require_same(other.semiring)
+        S.require_same(other.semiring)
         result = getattr(Polynomial, operation)(*((other, self) if reflected else (self, other)))
-        return unchecked(S, S._checked(result._array()))
+        return unchecked(S, S.array_checked(result._array()))
 
     return method
+
+
+def _is_coefficient(p: Polynomial, q: Polynomial) -> bool:
+    """Whether q is a polynomial over polynomials such as p."""
+    one = q.semiring.one
+    return isinstance(one, Polynomial) and (one.semiring == p.semiring or _is_coefficient(p, one))
 
 
 class Polynomial:
@@ -77,7 +87,7 @@ class Polynomial:
         values = S.zeros(points.shape)
         for k in reversed(range(len(coefficients))):
             values = S.array_add(S.array_mul(values, points), coefficients[k, ...])
-        values = S._checked(values)
+        values = S.array_checked(values)
         if isinstance(x, Element):
             return Element(S, values)
         return values if values.ndim else values.item()
@@ -103,7 +113,8 @@ class Polynomial:
         return hash((self.semiring, self.degree))  # equal coefficients need not hash alike
 
     def __repr__(self) -> str:
-        return f"Polynomial({self.semiring}, [{', '.join(map(self.semiring.format, self.coefficients))}])"
+        coefficients = ", ".join(map(self.semiring.format, self.coefficients))
+        return f"Polynomial({self.semiring}, [{coefficients}])"
 
     def __str__(self) -> str:
         return self._text(latex=False)

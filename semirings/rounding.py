@@ -34,7 +34,9 @@ _SHORT_FRACTION = 2.0**-20
 
 def require_tolerance(tolerance: Any) -> None:
     """Raise an error unless `tolerance` is None, or a finite number that is not negative."""
-    if tolerance is not None and not (isinstance(tolerance, Real) and 0 <= tolerance < np.inf):
+    if tolerance is not None and not (
+        isinstance(tolerance, Real) and 0 <= float(tolerance) < np.inf
+    ):
         raise ValueError(f"the tolerance must be finite and not negative, not {tolerance!r}")
 
 

@@ -70,7 +70,8 @@ def _run(work: Callable[[], None], outcome: Future[None]) -> None:
     """The pool's own future will not do, since a `submit` that fails may still run its work."""
     if outcome.set_running_or_notify_cancel():
         try:
-            outcome.set_result(work())
+            work()
+            outcome.set_result(None)
         except BaseException as error:
             outcome.set_exception(error)
 

@@ -34,7 +34,7 @@ class Polynomials(Semiring):
         return a._times(b)
 
     def scalar_star(self, a: Polynomial) -> Polynomial:
-        """(c ⊕ q)* = (c* q)* c* for the constant term c: a polynomial if a power of c* q is zero."""
+        """(c ⊕ q)* = (c* q)* c* for the constant c: a polynomial if a power of c* q is zero."""
         constant, *rest = a.coefficients or [self.base.zero]
         loops = Polynomial(self.base, [self.base.scalar_star(constant)])
         total, power = loops, loops._times(Polynomial(self.base, [self.base.zero, *rest]))
@@ -48,7 +48,7 @@ class Polynomials(Semiring):
         if isinstance(value, Polynomial) and value.semiring == self.base:
             return Polynomial(self.base, list(value.coefficients))
         if isinstance(value, Polynomial) and not isinstance(self.base, Polynomials):
-            self.base._require_same(value.semiring)
+            self.base.require_same(value.semiring)
         if not self.base.is_element(value):
             raise ElementError(f"{value!r} is not in {self}; write Polynomial(S, coefficients)")
         return Polynomial(self.base, [value])
@@ -62,7 +62,7 @@ class Polynomials(Semiring):
         holds_polynomials = isinstance(leaf, Polynomial)
         return not holds_polynomials and (isinstance(value, tuple) or self.base.is_element(value))
 
-    def _checked(self, result: Array) -> Array:
+    def array_checked(self, result: Array) -> Array:
         return arrays.elementwise(self.scalar, result)
 
     def elements(self) -> SearchStrategy[Polynomial]:
@@ -97,10 +97,10 @@ class IdempotentPolynomials(Polynomials, IdempotentSemiring):
         (shifts, bound), S = self._division(a, b), self.base._completed()
         top = S.full((), S.top)
         quotient = arrays.contract(S.array_right_residual, S.array_meet, top, bound[None], shifts)
-        return self._quotient(self.base._from_completion(quotient[0]), a)
+        return self._quotient(self.base.array_from_completion(quotient[0]), a)
 
     def _division(self, a: Polynomial, b: Polynomial) -> tuple[Array, Array]:
-        """The system a q ≤ b, with one more coefficient in q than b has: all later ones equal it."""
+        """The system a q ≤ b, with one more coefficient in q than in b: later ones equal it."""
         if a.degree < 0:
             raise ElementError(
                 f"a residual by zero needs a top, which {self} lacks; work in completion(S)"

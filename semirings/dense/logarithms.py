@@ -95,7 +95,9 @@ def _term_by_term(a: np.ndarray, b: np.ndarray, peaks: np.ndarray) -> np.ndarray
     """peaks[i, j] + log Σₖ exp(a[i, k] + b[k, j] - peaks[i, j])."""
     (rows, columns), padding = peaks.shape, ((0, 0), (0, -peaks.shape[1] % _WIDTH))
     panels = np.pad(b, padding, constant_values=-np.inf).reshape(len(b), -1, _WIDTH).swapaxes(0, 1)
-    operands = [np.require(m, requirements="CAW") for m in (a, panels, np.pad(peaks, padding))]
+    operands = [
+        np.require(m, requirements=("C", "A", "W")) for m in (a, panels, np.pad(peaks, padding))
+    ]
     sums = np.zeros_like(operands[-1])
     grain = max(_TERMS_PER_TASK // panels.size, 32)  # so many rows repay the loading of a panel
     parallel_for(_sum_rows, rows, *operands, sums, grain=grain)

@@ -56,7 +56,8 @@ def multiply(
         height = min(rows, _TILE_ROWS * max(-(-rows // (down * _TILE_ROWS)), 8))
     grain = -(-_PAIRS_PER_TASK // (height * width * depth + _PAIRS_TO_START))
     arguments = ops, a, b, c, height, width, a_sign, sign, forbidden, merge
-    parallel_for(_compiled(type(ops), c.dtype), slabs * -(-rows // height), *arguments, grain=grain)
+    kind: type = type(ops)
+    parallel_for(_compiled(kind, c.dtype), slabs * -(-rows // height), *arguments, grain=grain)
 
 
 @cache

@@ -49,7 +49,8 @@ def multiply_vector(
     by_columns = rows > 1 and (columns == 1 or abs(a.strides[0]) < abs(a.strides[1]))
     if by_columns and rows > grain:
         grain = max(grain, min(-(-rows // thread_count()), _LONGEST_RUN))
-    scan = _compiled(_scan_columns if by_columns else _scan_rows, type(ops), a.dtype)
+    kind: type = type(ops)
+    scan = _compiled(_scan_columns if by_columns else _scan_rows, kind, a.dtype)
     parallel_for(scan, rows, ops, a, signed, result, a_sign, sign, forbidden, grain=grain)
     return result
 

@@ -31,7 +31,7 @@ def kernel(function: Function | None = None, /, **options: Any) -> Any:
     if numba.config.DISABLE_JIT:
         return _disabled(function)
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options
-    cache = options.pop("cache", True)
+    cache = bool(options.pop("cache", True))
     return _managed(numba.njit(**options)(function), function, options, cache)
 
 

@@ -10,6 +10,7 @@ import re
 import sys
 from collections.abc import Iterable, Iterator
 from functools import partial
+from operator import attrgetter
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -86,7 +87,7 @@ def _parts(value: Any) -> Iterable[Any]:
         case partial():
             return value.func, value.args, value.keywords
         case _ if is_jitted(value):
-            return value.py_func, value.targetoptions, value.locals
+            return attrgetter("py_func", "targetoptions", "locals")(value)
         case _ if hasattr(value, "__wrapped__"):  # an intrinsic, a static method, a cached function
             return [value.__wrapped__]
         case _ if hasattr(value, "__dict__") and not _is_from_library(type(value).__module__):

@@ -6,9 +6,9 @@ callee n levels down is compiled n + 1 times. Here that happens once, in the ker
 
 from typing import Any
 
-from numba.core import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.types.misc import unliteral
 
 
 class _LinkedOnly(JITCodeLibrary):
@@ -32,6 +32,4 @@ class SubroutineCompiler(Compiler):
 def ignore_literals(dispatcher: Any) -> None:
     """Compile one version for all constant arguments, where numba would make one for each."""
     template = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, kws: template(
-        tuple(map(types.unliteral, args)), kws
-    )
+    dispatcher.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)

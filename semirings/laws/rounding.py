@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from semirings import arrays
+from semirings.base import Semiring
 from semirings.laws.statements import Claim
 
 ROUNDINGS = 256  # the default tolerance, in units of the last place
@@ -81,15 +82,18 @@ def map_numbers(function: Callable[[Any], Any], value: Any) -> Any:
         return type(value)(map(recurse, sorted(value, key=repr)))
     if isinstance(value, list | tuple):
         return getattr(value, "_make", type(value))(map(recurse, value))
-    if names := _attribute_names(value):
-        value = copy.copy(value)
+    # What copies to itself is shared, as an enum's member is, and must not be written to.
+    if (names := _attribute_names(value)) and (copied := copy.copy(value)) is not value:
         for name in names:
-            object.__setattr__(value, name, recurse(getattr(value, name)))
+            object.__setattr__(copied, name, recurse(getattr(value, name)))
+        return copied
     return value
 
 
 def _attribute_names(value: Any) -> list[str]:
     """The attributes of an instance of a user's own value class."""
+    if isinstance(value, Semiring):  # which a value may name, as a polynomial does
+        return []
     if dataclasses.is_dataclass(value):
         return [field.name for field in dataclasses.fields(value)]
     is_value = type(value).__eq__ is not object.__eq__ and not hasattr(value, "free_symbols")

@@ -104,14 +104,14 @@ def _closure(S: Semiring, M: Array) -> Iterator[Claim]:
     expected = _sum_of_powers(S, M, _IDEMPOTENT_TERMS)
     if expected is None and isinstance(S, IdempotentSemiring):
         try:
-            expected = S._checked(series.matrix_plus(S, S._pack(M.copy()))).astype(object)
+            expected = S.array_checked(series.matrix_plus(S, S._pack(M.copy()))).astype(object)
         except _NO_SUM:
             expected = None
     if expected is not None:
         yield from gives(S, S.array_plus, (M,), expected)
         return
     try:
-        plus = S._checked(S.array_plus(S._pack(M.copy()))).astype(object)
+        plus = S.array_checked(S.array_plus(S._pack(M.copy()))).astype(object)
     except _NO_SUM:
         return
     yield on_entries(S).equal(on_entries(S).add(M, product(S, M, plus)), plus)

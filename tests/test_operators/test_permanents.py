@@ -123,7 +123,10 @@ def test_the_characteristic_polynomial_holds_the_best_principal_minors(S):
             for k in range(n + 1)
         ]
         expected = Polynomial(S, [S.sum(each).item() for each in minors])
-        full, essential = characteristic_polynomial(A), characteristic_polynomial(A, all_terms=False)
+        full, essential = (
+            characteristic_polynomial(A),
+            characteristic_polynomial(A, all_terms=False),
+        )
         assert full == expected and essential.roots() == expected.roots()
         assert len(essential.permutations) == 1 + sum(r.value != S.zero for r in expected.roots())
         for k, columns in [*full.permutations.items(), *essential.permutations.items()]:
