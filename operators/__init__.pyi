@@ -7,6 +7,7 @@ from .closures import star as star
 from .composite import Identity as Identity
 from .dense import KernelOperator as KernelOperator
 from .distributed import DistributedOperator as DistributedOperator
+from .eigenspaces import spectrum as spectrum
 from .equations import inverse as inverse
 from .equations import solve as solve
 from .equations import trace as trace
@@ -16,11 +17,14 @@ from .maps import ResiduatedMap as ResiduatedMap
 from .matrix_free import MatrixFreeKernel as MatrixFreeKernel
 from .monge import MongeKernel as MongeKernel
 from .paths import optimal_path as optimal_path
+from .periodicity import cyclicity as cyclicity
+from .periodicity import transient as transient
 from .permanents import permanent as permanent
 from .projector import Projector as Projector
 from .pruned import PrunedKernel as PrunedKernel
 from .sparse import SparseOperator as SparseOperator
 from .spectral import cycle_time as cycle_time
 from .spectral import eigen as eigen
+from .spectral import eigenmode as eigenmode
 from .witnesses import argmax_product as argmax_product
 from .witnesses import argmin_residual as argmin_residual

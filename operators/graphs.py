@@ -43,6 +43,14 @@ def circuit_from(successors: Array, node: int) -> list[int]:
     return circuit[least:] + circuit[:least]
 
 
+def circuits(graph: SparseOperator) -> list[list[int]]:
+    """One circuit from each component of a graph whose arcs all lie on circuits."""
+    nodes = np.flatnonzero(np.diff(graph.bounds))
+    firsts = np.unique(components(graph)[0][nodes], return_index=True)[1]
+    successors = np.append(graph.heads, -1)[graph.bounds[:-1]]
+    return sorted(circuit_from(successors, int(node)) for node in nodes[firsts])
+
+
 def circuit_text(nodes: Sequence[int]) -> str:
     """A circuit such as `0 -> 2 -> 0`, with the middle of a long one left out."""
     shown = nodes if len(nodes) <= 20 else [*nodes[:10], "...", *nodes[-9:]]

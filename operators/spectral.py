@@ -37,13 +37,32 @@ class Eigenpair:
     @cached_property
     def circuits(self) -> list[list[int]]:
         """One critical circuit from each component of the critical graph, as a list of nodes."""
-        return _circuits(self.critical_graph)
+        return graphs.circuits(self.critical_graph)
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.value, self.vector))
 
     def __getitem__(self, index: int) -> Any:
         return (self.value, self.vector)[index]
+
+
+@dataclass(frozen=True, eq=False)
+class Eigenmode:
+    """What `eigenmode` finds. It unpacks as `values, vector`.
+
+    Attributes:
+        values: The `cycle_time`.
+        vector: The generalized eigenvector. It is zero where `values` is.
+        successors: An arc out of each node that attains both, or -1. These arcs lead each node to
+            a circuit whose mean is its value.
+    """
+
+    values: Array
+    vector: Array
+    successors: Array
+
+    def __iter__(self) -> Iterator[Array]:
+        return iter((self.values, self.vector))
 
 
 def eigen(A: LinearOperator, durations: Any = None) -> Eigenpair:
@@ -71,12 +90,11 @@ def eigen(A: LinearOperator, durations: Any = None) -> Eigenpair:
         if weights.dtype != object and durations is None:
             # The same vector, summed from the very numbers that star(A / λ) is made of.
             eigenvalue, arcs = normalized(tight, value)
-            roots, start = (
-                [nodes[0] for nodes in _circuits(critical)],
-                np.full(len(vector), -np.inf),
-            )
+            roots = [nodes[0] for nodes in graphs.circuits(critical)]
+            start = np.full(len(vector), -np.inf)
             start[roots] = vector[roots]
             vector = np.where(vector > -np.inf, best_paths(arcs.reversed(), start)[0], vector)
+            critical = _truly_critical(critical)
     else:
         vector = np.zeros(graph.shape[0], weights.dtype)  # a column of zeros is sent to zero
         vector[graph.heads] = -np.inf
@@ -99,6 +117,35 @@ def cycle_time(A: LinearOperator, durations: Any = None) -> Array:
     if endless.any():
         rates[graphs.reaching(graph, graph.tails[endless])] = np.inf
     return S.asarray(S.array_from_max_plus(rates[: A.shape[0]]))
+
+
+def eigenmode(A: LinearOperator, durations: Any = None) -> Eigenmode:
+    """The cycle time η, and a generalized eigenvector v: A (v + t η) = v + (t + 1) η for all t ≥ 0.
+
+    So the orbit of v grows at its final rates from the start, even if A is reducible. The semirings
+    and `durations` are as for `eigen`; with durations tᵢⱼ, vᵢ = max (aᵢⱼ - ηᵢ tᵢⱼ + vⱼ).
+    """
+    from operators.games.iteration import level_offsets
+    from operators.games.weights import from_weights
+
+    A = as_square(A, "eigenmode")
+    graph, weights, times = _timed_graph(A, durations, "eigenmode")
+    S, size = A.semiring, A.shape[0]
+    if (weights == np.inf).any():
+        raise ValueError(f"eigenmode needs entries other than the top, {S.top}")
+    policy = optimal_policy(graph, weights, times)
+    rates, biases, successors = policy.rates, policy.biases, policy.successors
+    if graph.shape[0] > size:  # join the halves of the parallel arcs again
+        ends = np.append(np.arange(size), graph.heads[graph.bounds[size] :])
+        successors = np.where(successors < 0, -1, ends[successors])
+    tails, heads, levels = graph.tails, graph.heads, np.unique(rates, return_inverse=True)[1]
+    down = np.flatnonzero((levels[tails] > levels[heads]) & (rates[heads] > -np.inf))
+    tails, heads = tails[down], heads[down]
+    gaps = weights[down] - rates[tails] * times[down] + biases[heads] - biases[tails]
+    vector = np.where(rates > -np.inf, biases + level_offsets(levels, tails, heads, gaps), -np.inf)
+    return Eigenmode(
+        from_weights(S, rates[:size]), from_weights(S, vector[:size]), successors[:size]
+    )
 
 
 def _timed_graph(
@@ -135,11 +182,16 @@ def _fraction(number: Any) -> Any:
     return np.inf if number == np.inf else Fraction(number)
 
 
-def _circuits(graph: SparseOperator) -> list[list[int]]:
-    nodes = np.flatnonzero(np.diff(graph.bounds))
-    firsts = np.unique(graphs.components(graph)[0][nodes], return_index=True)[1]
-    successors = np.append(graph.heads, -1)[graph.bounds[:-1]]
-    return sorted(graphs.circuit_from(successors, int(node)) for node in nodes[firsts])
+def _truly_critical(graph: SparseOperator) -> SparseOperator:
+    """Of the circuits that policy iteration cannot tell apart, the best by the rounding policy."""
+    if len(graph.heads) == len(graphs.circuits(graph)[0]):
+        return graph
+    from operators.critical import Classes
+
+    classes = Classes(graph)
+    means = classes.means.at(graph.heads)
+    best = means.at(np.lexsort((means.low, means.high))[-1])
+    return graph._reweighted(graph.weights, classes.is_critical & means.reaches(best))
 
 
 def _tight_graph(

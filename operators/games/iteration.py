@@ -183,12 +183,20 @@ def stacked_biases(arena: Arena, values: Values) -> Array:
     levels, biases = values.levels, values.biases
     tails = arena.tails
     arcs = np.flatnonzero(levels[tails] != levels[arena.heads])
-    if not len(arcs):
-        return biases
     tails, heads = tails[arcs], arena.heads[arcs]
     gains = arena.weights[arcs] - values.rates[tails] + biases[heads] - biases[tails]
     gaps = np.where(tails < arena.minimizers, -gains, gains)
-    lowers, uppers = np.sort([levels[tails], levels[heads]], axis=0)
-    order, offsets = np.argsort(uppers), np.zeros(levels.max() + 1, biases.dtype)
-    arena.run(steps.stack, uppers[order], lowers[order], gaps[order], offsets)
-    return biases + offsets[levels]
+    return biases + level_offsets(levels, tails, heads, gaps)
+
+
+def level_offsets(levels: Array, tails: Array, heads: Array, gaps: Array) -> Array:
+    """How far to lift each node's level, so that each arc's upper end gains its gap."""
+    offsets = np.zeros(len(levels), gaps.dtype)
+    if len(gaps):
+        lowers, uppers = np.sort([levels[tails], levels[heads]], axis=0)
+        order, stack = (
+            np.argsort(uppers),
+            steps.stack.py_func if gaps.dtype == object else steps.stack,
+        )
+        stack(uppers[order], lowers[order], gaps[order], offsets)
+    return offsets[levels]

@@ -66,7 +66,7 @@ def to_weights(semiring: Semiring, values: Array, name: str | None = None) -> Ar
 def from_weights(semiring: Semiring, weights: Array) -> Array:
     """The inverse of `to_weights`."""
     with np.errstate(over="ignore"):
-        values = semiring.as_idempotent().array_from_max_plus(weights)
+        values = np.asarray(semiring.as_idempotent().array_from_max_plus(weights))
     if ((abs(values) == np.inf) | (values == semiring.zero))[abs(weights) != np.inf].any():
         raise ValueError(
             f"the result is beyond the range of floats in {semiring}; "
