@@ -12,6 +12,8 @@ from .equations import inverse as inverse
 from .equations import solve as solve
 from .equations import trace as trace
 from .games.payoff import mean_payoff as mean_payoff
+from .games.systems import cone as cone
+from .games.systems import solve_two_sided as solve_two_sided
 from .kronecker import KroneckerOperator as KroneckerOperator
 from .maps import ResiduatedMap as ResiduatedMap
 from .matrix_free import MatrixFreeKernel as MatrixFreeKernel

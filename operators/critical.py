@@ -9,10 +9,10 @@ import numpy as np
 from operators import graphs
 from operators.games.iteration import Arena, Values, equilibrium
 from operators.games.steps import ERROR, HIGH, LOW
-from operators.games.weights import to_weights
 from operators.sparse import SparseOperator
 from semirings import rounding
 from semirings.arrays import Array
+from semirings.weights import to_weights
 
 
 class Means(NamedTuple):

@@ -12,11 +12,11 @@ from operators import graphs
 from operators.base import LinearOperator, as_square
 from operators.bellman_ford import Arcs, best_paths
 from operators.critical import Classes, Means
-from operators.games.weights import from_weights, require_weights, to_weights
 from operators.howard import optimal_policy
 from operators.normalization import normalized
 from operators.sparse import SparseOperator, sparse_form
 from semirings.arrays import Array
+from semirings.weights import from_weights, require_weights, to_weights
 
 
 @dataclass(frozen=True, eq=False)

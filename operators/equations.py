@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
-from operators.base import LinearOperator, as_operator, as_square
+import numpy as np
+
+from operators.base import LinearOperator, as_columns, as_operator, as_square
 from operators.dense import KernelOperator, matrix_of
-from semirings import completion
+from semirings import completion, covering, rounding
 from semirings.arrays import Array
+
+_MOST_READ = 1 << 22  # entries of a structured operator; of more, products pick those that matter
 
 
 class Subsolution(NamedTuple):
@@ -17,13 +22,45 @@ class Subsolution(NamedTuple):
     is_solution: bool
 
 
-def solve(A: LinearOperator, b: Any) -> Subsolution:
-    """Solve A x = b as far as it can be solved. On floats, equality is up to rounding."""
+def solve(A: LinearOperator, b: Any, *, tolerance: float | None = None) -> Subsolution:
+    """Solve A x = b as far as it can be solved.
+
+    Args:
+        A: An operator over an idempotent semiring with residuals.
+        b: A vector, or a matrix of columns.
+        tolerance: How far each entry of A and b may be from the one that was meant, in max-plus,
+            min-plus or max-times; by default, its rounding.
+
+    Returns:
+        The greatest `x` with A x ≤ b, and whether it `is_solution`.
+    """
     A = as_operator(A, "solve")
     S, b = A.semiring.as_idempotent(), A._vectors(b, axis=0)
+    rounding.require_tolerance(tolerance)
     x = A.residual(b)
-    generous = S._widened(A._residual(S._widened(b)))
-    return Subsolution(x, bool(S.array_leq(b, S._widened(A._apply(generous))).all()))
+    if not covering.is_judged_by_entries(S, tolerance):
+        return Subsolution(x, covering.is_reached(S, A._apply, A._residual, b))
+    for each, target, reached in zip(*(as_columns(v).T for v in (x, b, A._apply(x))), strict=True):
+        if not np.array_equal(reached, target):
+            near = _near_entries(A, each, target, tolerance)
+            if not covering.is_covered(S, near, reached, target, tolerance):
+                return Subsolution(x, False)
+    return Subsolution(x, True)
+
+
+def _near_entries(A: LinearOperator, x: Array, b: Array, tolerance: Any) -> covering.Entries:
+    """The entries that may attain a row of A x or of A \\ b."""
+    from operators.indexing import entries
+    from operators.sparse import SparseOperator
+
+    if isinstance(A, SparseOperator):
+        return A.tails, A.heads, A.weights
+    if isinstance(A, KernelOperator) or math.prod(A.shape) <= _MOST_READ:
+        return covering.near_entries(A.semiring, A._column_blocks(), x, b, tolerance)
+    rows = np.append(np.arange(len(b)), A._argmin(b)[1])
+    columns = np.append(A._argmax(x)[1], np.arange(len(x)))
+    rows, columns = (places[(rows >= 0) & (columns >= 0)] for places in (rows, columns))
+    return rows, columns, entries(A, rows, columns)
 
 
 def inverse(A: LinearOperator) -> LinearOperator:

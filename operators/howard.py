@@ -21,7 +21,6 @@ from semirings.threads import parallel_for
 
 RATE, BIAS, ERROR = range(3)  # side by side, so that following an arc misses the cache once
 WEIGHT, DURATION = range(2)
-HEAVIEST = 1e295  # no sum of weights this large overflows
 _NODES_PER_CHUNK = 4096
 _AHEAD = 16  # nodes: about as many as are worked on while memory answers
 _WIDE_GAP = 20  # in binary orders of magnitude

@@ -11,10 +11,10 @@ from scipy.sparse import csgraph
 from operators import graphs
 from operators.base import LinearOperator, as_square
 from operators.critical import Classes
-from operators.games.weights import require_weights, to_weights
 from operators.sparse import SparseOperator, sparse_form
 from semirings import Semiring, arrays, exact_max_plus, max_plus, rounding, series
 from semirings.arrays import Array
+from semirings.weights import require_weights, to_weights
 
 _MOST_NODES = 2048  # the transient keeps two dense matrices for each of its binary digits
 _DIGITS = 53  # of a float64

@@ -14,11 +14,12 @@ from operators import graphs
 from operators.base import LinearOperator, as_square
 from operators.bellman_ford import best_paths
 from operators.durations import timed_graph, undivided
-from operators.howard import HEAVIEST, Policy, optimal_policy
+from operators.howard import Policy, optimal_policy
 from operators.normalization import normalized
 from operators.sparse import SparseOperator, sparse_form
-from semirings import MissingOperationError, arrays
+from semirings import arrays
 from semirings.arrays import Array
+from semirings.weights import from_weights, to_weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +75,7 @@ def eigen(A: LinearOperator, durations: Any = None) -> Eigenpair:
     repeats in both of two COO matrices, each keep their own duration.
     """
     A = as_square(A, "eigen")
-    graph, weights, times = _timed_graph(A, durations, "eigen")
+    graph, weights, times = _timed_graph(A, durations)
     S = A.semiring.as_idempotent()
     if A.shape[0] == 0:
         raise ValueError("an operator of shape (0, 0) has no eigenvector")
@@ -110,7 +111,7 @@ def cycle_time(A: LinearOperator, durations: Any = None) -> Array:
     The semirings and `durations` are as for `eigen`.
     """
     A = as_square(A, "cycle_time")
-    graph, weights, times = _timed_graph(A, durations, "cycle_time")
+    graph, weights, times = _timed_graph(A, durations)
     S, is_top = A.semiring.as_idempotent(), weights == np.inf
     rates = optimal_policy(graph, np.where(is_top, 0 * times, weights), times).rates.copy()
     endless = is_top & (rates[graph.heads] > -np.inf)
@@ -126,10 +127,9 @@ def eigenmode(A: LinearOperator, durations: Any = None) -> Eigenmode:
     and `durations` are as for `eigen`; with durations tᵢⱼ, vᵢ = max (aᵢⱼ - ηᵢ tᵢⱼ + vⱼ).
     """
     from operators.games.iteration import level_offsets
-    from operators.games.weights import from_weights
 
     A = as_square(A, "eigenmode")
-    graph, weights, times = _timed_graph(A, durations, "eigenmode")
+    graph, weights, times = _timed_graph(A, durations)
     S, size = A.semiring, A.shape[0]
     if (weights == np.inf).any():
         raise ValueError(f"eigenmode needs entries other than the top, {S.top}")
@@ -148,9 +148,7 @@ def eigenmode(A: LinearOperator, durations: Any = None) -> Eigenmode:
     )
 
 
-def _timed_graph(
-    A: LinearOperator, durations: Any, need: str
-) -> tuple[SparseOperator, Array, Array]:
+def _timed_graph(A: LinearOperator, durations: Any) -> tuple[SparseOperator, Array, Array]:
     """The graph, and its arcs' max-plus weights and durations: both float64, or both fractions.
 
     Parallel arcs add nodes after those of A: see `timed_graph`.
@@ -159,27 +157,9 @@ def _timed_graph(
     times = np.ones(len(graph.heads))
     if durations is not None:
         graph, times = timed_graph(graph, durations)
-    is_float = graph.weights.dtype.kind == "f"
-    weights = S.array_to_max_plus(
-        graph.weights.astype(float, copy=False) if is_float else graph.weights
-    )
-    if weights.dtype != object:
-        if float(np.abs(weights).max(initial=0, where=np.isfinite(weights))) > HEAVIEST:
-            raise ValueError(
-                f"sums of entries beyond {HEAVIEST:g} may overflow; "
-                f"an absent entry is the semiring's zero, {A.semiring.zero}"
-            )
-        return graph, weights, times.astype(np.float64, copy=False)
-    try:
-        return graph, arrays.elementwise(_fraction, weights), arrays.elementwise(_fraction, times)
-    except TypeError:
-        raise MissingOperationError(
-            f"{need} compares numbers; substitute for the letters"
-        ) from None
-
-
-def _fraction(number: Any) -> Any:
-    return np.inf if number == np.inf else Fraction(number)
+    weights = to_weights(S, graph.weights)
+    is_exact = weights.dtype == object
+    return graph, weights, arrays.elementwise(Fraction, times) if is_exact else times.astype(float)
 
 
 def _truly_critical(graph: SparseOperator) -> SparseOperator:

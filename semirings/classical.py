@@ -81,6 +81,9 @@ class _MaxMin(_UnderMax):
     def array_left_residual(self, a: Array, b: Array) -> Array:
         return np.where(a <= b, self.top, b)
 
+    def _widened(self, values: Array) -> Array:
+        return values  # no operation rounds
+
 
 class Boolean(_MaxMin):
     """False and True, under or and and."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from semirings import arrays
+from semirings import arrays, rounding
 from semirings.arrays import Array
 from semirings.base import Semiring, require_semiring
 from semirings.errors import ElementError, MissingOperationError
@@ -105,7 +105,7 @@ class IdempotentSemiring(Semiring):
         """Floats moved up the natural order by a few roundings; exact values as they are."""
         if values.dtype.kind != "f":
             return values
-        step = 4 * np.finfo(values.dtype).eps
+        step = (rounding.ROUNDINGS * np.finfo(values.dtype).eps) * ~rounding.is_exact(values)
         with np.errstate(over="ignore"):
             return self.array_add(np.asarray(values * (1 - step)), np.asarray(values * (1 + step)))
 

@@ -54,10 +54,10 @@ def allowance(values: Array, tolerance: Any = None) -> Array:
         return np.where(np.isinf(values), 0.0, float(tolerance))
     epsilon = float(np.finfo(values.dtype).eps)
     sizes = np.where(is_exact(values), 0.0, np.abs(values, dtype=np.float64))
-    last_bits = _last_bits(sizes)
-    largest = sizes.max(initial=0, where=last_bits < 1)
-    operands = np.minimum(last_bits, _DEEPEST_CANCELLATION * epsilon * largest)
-    return ROUNDINGS * np.maximum(epsilon * sizes, operands * (last_bits < _SHORT_FRACTION))
+    bits = last_bits(sizes)
+    largest = sizes.max(initial=0, where=bits < 1)
+    operands = np.minimum(bits, _DEEPEST_CANCELLATION * epsilon * largest)
+    return ROUNDINGS * np.maximum(epsilon * sizes, operands * (bits < _SHORT_FRACTION))
 
 
 def gains(semiring: Semiring, values: Array, tolerance: Any = None) -> tuple[Array, Array]:
@@ -91,7 +91,7 @@ def two_sum(a: Array, b: Array) -> tuple[Array, Array]:
     return total, np.where(lost == lost, lost, 0)
 
 
-def _last_bits(sizes: Array) -> Array:
+def last_bits(sizes: Array) -> Array:
     """The value of the lowest bit that is set in each float64; 0 for 0."""
     fractions, exponents = np.frexp(sizes)
     digits = np.ldexp(fractions, 53).astype(np.int64)

@@ -66,9 +66,10 @@ class Semimodule(ABC):
         """wᵢ \\ v for each member of the family."""
         return self.semiring.asarray([self.residual(w, v) for w in family])
 
-    def _widened(self, u: Any) -> Any:
-        """u moved up by its rounding error, which is none unless a subclass says so."""
-        return u
+    def _generates(self, family: Sequence[Any], u: Any) -> bool:
+        """Whether u is a combination of the family, up to rounding."""
+        coefficients = self.semiring.as_idempotent()._widened(self._residuals(family, u))
+        return self.leq(u, self._combine(family, coefficients))
 
     def elements(self) -> SearchStrategy[Any] | list[Any] | None:
         """The vectors on which the laws are checked: a Hypothesis strategy, or a list."""
@@ -139,8 +140,10 @@ class Functions(Semimodule):
     def _residuals(self, family: Sequence[Any], v: Any) -> Array:
         return self.semiring.matresidual(self._matrix(family), v)
 
-    def _widened(self, u: Any) -> Array:
-        return self.semiring.as_idempotent()._widened(u)
+    def _generates(self, family: Sequence[Any], u: Any) -> bool:
+        from semirings.covering import is_in_image
+
+        return is_in_image(self.semiring.as_idempotent(), self._matrix(family), u)
 
     def elements(self) -> SearchStrategy[Any]:
         from semirings.laws.drawing import entries

@@ -9,13 +9,14 @@ import numpy as np
 
 from operators.base import LinearOperator
 from operators.games.iteration import Arena, Equilibrium, Values, equilibrium, stacked_biases
+from operators.games.sides import as_sides, require_moves
 from operators.games.subgames import decisive_subgame
-from operators.games.weights import as_sides, from_weights, require_moves, to_weights
 from operators.indexing import entries
 from operators.sparse import SparseOperator, sparse_form
 from semirings import rounding
 from semirings.arrays import Array
 from semirings.float_tropical import FloatTropical
+from semirings.weights import from_weights, to_weights
 
 _MOST_LISTED = 1 << 16  # entries of a matrix; of more, products pick the few that matter
 _MOST_STORED = 1 << 23  # entries, should products fail: the whole game then takes about 1 GiB

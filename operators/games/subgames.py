@@ -13,10 +13,10 @@ import numpy as np
 
 from operators.base import LinearOperator
 from operators.games.iteration import MAX, MIN, Arena, Equilibrium, equilibrium, stacked_biases
-from operators.games.weights import require_moves, to_weights
-from operators.howard import HEAVIEST
+from operators.games.sides import require_moves
 from operators.indexing import entries
 from semirings.arrays import Array
+from semirings.weights import HEAVIEST, to_weights
 
 _NOISE = 16 * float(np.finfo(np.float64).eps)  # of a product, beside the size of its terms
 _MOST_CANCELLATION = 2.0**16  # a bias this many times the weights still leaves them 11 digits

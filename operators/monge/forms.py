@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from semirings import rounding
 from semirings.arrays import Array
 
 
@@ -97,17 +98,26 @@ def table(matrix: Array, sign: float) -> Form:
     if not np.isfinite(matrix).all():
         raise ValueError("a Monge kernel's entries are finite; use KernelOperator for this matrix")
     a = sign * matrix.astype(np.float64)
-    corners = a[:-1, :-1], a[1:, 1:], a[:-1, 1:], a[1:, :-1]
-    excess = (corners[0] - corners[2]) + (corners[1] - corners[3])
-    broken = np.argwhere(excess < -4 * np.finfo(float).eps * sum(map(np.abs, corners)))
-    if len(broken):
-        i, j = broken[0]
-        raise ValueError(
-            f"the matrix is not Monge: a[{i}, {j}] + a[{i + 1}, {j + 1}] is "
-            f"{'less' if sign > 0 else 'greater'} than a[{i}, {j + 1}] + a[{i + 1}, {j}], "
-            f"by {-excess[i, j]:.3g}; use KernelOperator for it"
-        )
+    allowances, step = rounding.allowance(matrix), 1
+    while step < len(a):  # any two rows are a few such steps apart, so allowances do not pile up
+        _require_rising(a, allowances, step, sign)
+        step *= 2
     return unchecked_table(a)
+
+
+def _require_rising(a: Array, allowances: Array, step: int, sign: float) -> None:
+    """Raise an error unless each difference of two rows `step` apart rises from left to right."""
+    differences, lost = rounding.two_sum(a[step:], -a[:-step])
+    margins = allowances[step:] + allowances[:-step] + 2 * abs(lost)
+    floors = np.maximum.accumulate(differences - margins, axis=1)
+    if len(broken := np.argwhere(~(differences + margins >= floors))):
+        i, right = broken[0]
+        k, left = i + step, np.argmax((differences - margins)[i, : right + 1])
+        raise ValueError(
+            f"the matrix is not Monge: a[{i}, {left}] + a[{k}, {right}] is "
+            f"{'less' if sign > 0 else 'greater'} than a[{i}, {right}] + a[{k}, {left}], "
+            f"by {differences[i, left] - differences[i, right]:.3g}; use KernelOperator for it"
+        )
 
 
 def unchecked_table(a: Array) -> Form:

@@ -1,4 +1,4 @@
-"""Between a semiring's elements and the max-plus weights that games are played with."""
+"""Between a semiring's elements and the max-plus weights that algorithms compare."""
 
 from __future__ import annotations
 
@@ -7,20 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from operators.base import LinearOperator, as_operator
-from operators.howard import HEAVIEST
-from semirings import MissingOperationError, Semiring, arrays
+from semirings import arrays
 from semirings.arrays import Array
+from semirings.base import Semiring
+from semirings.errors import MissingOperationError
 
-
-def as_sides(A: Any, B: Any, need: str) -> tuple[LinearOperator, LinearOperator]:
-    """Two operators of one shape, over one semiring that is isomorphic to max-plus."""
-    A, B = as_operator(A, need), as_operator(B, need)
-    A.semiring.require_same(B.semiring)
-    if A.shape != B.shape:
-        raise ValueError(f"{need} needs two operators of one shape, not {A.shape} and {B.shape}")
-    require_weights(A.semiring, need)
-    return A, B
+HEAVIEST = 1e295  # no sum of weights this large overflows
 
 
 def require_weights(semiring: Semiring, need: str) -> None:
@@ -73,16 +65,6 @@ def from_weights(semiring: Semiring, weights: Array) -> Array:
             "take logarithms, and work in max_plus"
         )
     return semiring.asarray(values)
-
-
-def require_moves(name: str, has_move: Array) -> None:
-    """Raise an error unless each row of "A", or each column of "B", has an entry."""
-    if not has_move.all():
-        player, line = ("Max", "row") if name == "A" else ("Min", "column")
-        raise ValueError(
-            f"{player} has no move at {line} {np.argmin(has_move)}, as that {line} of {name} holds "
-            f"only the semiring's zero; give it an entry, or drop the {line} from A and B"
-        )
 
 
 def _fraction(number: Any) -> Any:
