@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from mfem._base.errors import InputError
     from mfem.analysis.comparison import compare
     from mfem.analysis.convergence import study
+    from mfem.analysis.matrices import assemble
     from mfem.geometry.grid import Grid
     from mfem.geometry.sets import Ball, Box, FiniteSet
     from mfem.model.loading import load_problem
@@ -33,6 +34,7 @@ _HOMES = {
     "Solution": "solution",
     "Space": "spaces",
     "Trajectory": "solution",
+    "assemble": "analysis.matrices",
     "compare": "analysis.comparison",
     "load_problem": "model.loading",
     "load_solution": "solution.solution_file",
@@ -55,6 +57,7 @@ __all__ = [
     "Solution",
     "Space",
     "Trajectory",
+    "assemble",
     "compare",
     "load_problem",
     "load_solution",

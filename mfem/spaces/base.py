@@ -62,13 +62,8 @@ class Space(ABC):
 
     def at(self, points: Grid | ArrayLike) -> LinearOperator:
         """The operator that takes coefficients to values at the points: the paper's W."""
-        if not isinstance(points, Grid):
-            points = as_points(points, self.dimension).reshape(-1, self.dimension)
-            if not np.isfinite(points).all():
-                raise InputError("the points must be finite")
-        elif points.dimension != self.dimension:
-            raise InputError(f"expected a grid of {self.dimension} axes, not {points.dimension}")
-        elif factors := self.factors():
+        points = checked_points(points, self.dimension)
+        if isinstance(points, Grid) and (factors := self.factors()):
             pairs = zip(factors, points.axes, strict=True)
             return tensor_product([factor._on_axis(axis) for factor, axis in pairs])
         return kernel(self.value_at, points, self._center_set)
@@ -119,6 +114,18 @@ class Space(ABC):
     def __repr__(self) -> str:
         layout = self.centers.shape if isinstance(self.centers, Grid) else (len(self),)
         return f"<{type(self).__name__} with {' x '.join(map(str, layout))} centers>"
+
+
+def checked_points(points: Grid | ArrayLike, dimension: int) -> Points:
+    """A grid of that many axes, or finite points, one a row."""
+    if isinstance(points, Grid):
+        if points.dimension != dimension:
+            raise InputError(f"expected a grid of {dimension} axes, not {points.dimension}")
+        return points
+    rows = as_points(points, dimension).reshape(-1, dimension)
+    if not np.isfinite(rows).all():
+        raise InputError("the points must be finite")
+    return rows
 
 
 def indexed_centers(space: Space) -> PointSet:

@@ -64,7 +64,7 @@ class Tropical(sr.CompleteSemiring):
         return self.array_left_residual(a[..., None], b[..., None, :]).min(-3, initial=INF)
 
     def array_plus(self, a):
-        for k in range(0, len(a)):  # noqa: PIE808  (a start to mutate)
+        for k in range(0, len(a)):
             arriving = self.array_mul(a[:, k, None], self.scalar_star(a[k, k]))
             a = np.maximum(a, self.array_mul(arriving, a[k]))
         return a
