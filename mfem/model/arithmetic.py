@@ -13,7 +13,7 @@ import sympy as sp
 
 from mfem._base import limits
 from mfem._base.errors import InputError
-from mfem.model.extrema import Max, Min
+from semirings.extrema import Max, Min
 
 _LONGEST_EXACT = 10**6
 _FINEST_ROOT = 12

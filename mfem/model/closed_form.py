@@ -14,7 +14,6 @@ from mfem.model.arithmetic import (
     remainder,
     unevaluated,
 )
-from mfem.model.extrema import Max
 from mfem.model.terms import (
     Optimum,
     Terms,
@@ -25,6 +24,7 @@ from mfem.model.terms import (
     evaluated,
     is_positive,
 )
+from semirings.extrema import Max
 
 Interval = tuple[sp.Expr, sp.Expr]
 

@@ -3,7 +3,7 @@
 import sympy as sp
 
 from mfem.model.arithmetic import absolute, piecewise
-from mfem.model.extrema import Max, Min
+from semirings.extrema import Max, Min
 
 _MOST_PIECES = 64  # a sum of k absolute values has 2^k
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from mfem.model.arithmetic import piecewise, unevaluated
-from mfem.model.extrema import Max, Min
+from semirings.extrema import Max, Min
 
 Terms = dict[sp.Expr, sp.Expr]
 
