@@ -1,0 +1,74 @@
+"""Longer horizons from shorter ones, and where to cut off an endless one."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mfem._base.errors import InputError
+from mfem.geometry.grid import Floats
+from mfem.model.problem import Problem
+from mfem.schemes.policies.newton.layout import CLOCK, COUNT, ENDING, NOMINAL, TIME
+from mfem.schemes.policies.optimizer import Optimizer, Policies
+
+_SLOWEST_DECAY = 0.8  # from one doubling to the next. A tail like T^(-1/2) has 0.71
+_STEADY = 0.02  # rates that agree this well over three doublings are one rate
+
+
+def doubled(policies: Policies, optimizer: Optimizer) -> Policies:
+    """Policies for twice the horizon, which linger where the given ones are halfway.
+
+    An optimal run over a long horizon spends its middle near a steady state: the turnpike.
+    """
+    return Policies.of([_doubled(policy, optimizer) for policy in policies])
+
+
+def _doubled(policy: Floats, optimizer: Optimizer) -> Floats:
+    facts, times = optimizer.transcription.facts, policy[:, CLOCK, TIME]
+    if facts["free"][int(policy[0, CLOCK, ENDING])]:
+        return policy
+    steps = np.diff(times)
+    middle = int(np.searchsorted(times, 0.5, side="right")) - 1
+    copies = min(math.ceil(1 / steps[middle]), optimizer.room - len(steps))
+    longer = np.insert(policy, [middle] * copies, policy[middle], axis=0)
+    ends = np.cumsum(np.insert(steps, [middle] * copies, 1 / max(copies, 1)))
+    longer[:, CLOCK, TIME] = np.append(0, ends / ends[-1])
+    longer[0, CLOCK, COUNT] = len(longer) - 1
+    if facts["timed"]:
+        longer[:, NOMINAL, facts["n"] - 1] *= 2
+    return longer
+
+
+def tail(costs: Sequence[Floats], noise: float) -> float:
+    """What further doublings would add to the last of those costs, if they decay geometrically.
+
+    Changes within `noise` tell no rate of decay, and count as they are.
+    """
+    if len(costs) < 3 or (np.isfinite(costs[-1]) != np.isfinite(costs[-2])).any():
+        return math.inf
+    earlier, later = (_change(costs[i], costs[i - 1]) for i in (-2, -1))
+    if later <= noise:
+        return later if earlier > later or earlier <= noise else math.inf
+    decay = later / max(earlier, noise)
+    return later * decay / (1 - decay) if decay < _SLOWEST_DECAY else math.inf
+
+
+def check_bounded(problem: Problem, costs: Sequence[Floats], span: float) -> None:
+    """Refuse a value that grew at a steady rate over the last doublings, up to `span`."""
+    if problem.discount or len(costs) < 4:
+        return
+    is_finite = np.isfinite(costs[-4:]).all(axis=0)
+    rates = np.diff(np.array(costs[-4:])[:, is_finite], axis=0) / (span / np.c_[[8, 4, 2]])
+    is_steady = np.ptp(rates, axis=0) < _STEADY * np.abs(rates[-1])
+    if is_steady.any():
+        rate = max(rates[-1, is_steady], key=abs)
+        raise InputError(
+            f"the value has no limit: it changes by {-problem.sign * rate:.4g} for each unit of "
+            "time, for ever. Give a discount, or set average = true for that rate and the value "
+            "less its growth"
+        )
+
+
+def _change(new: Floats, old: Floats) -> float:
+    is_finite = np.isfinite(new) & np.isfinite(old)
+    return float(np.abs(new[is_finite] - old[is_finite]).max(initial=0))

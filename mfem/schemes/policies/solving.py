@@ -1,0 +1,108 @@
+"""Grow an envelope to a tolerance, within the limits of a solve, and say what it cannot promise."""
+
+import math
+import time
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from mfem._base.checkpoint import Checkpoint
+from mfem._base.clock import OutOfTimeError, until
+from mfem._base.messages import missed
+from mfem._base.resources import Resources
+from mfem.model.problem import Problem
+from mfem.schemes.policies import settings
+from mfem.schemes.policies.discretization import PolicyDiscretization
+from mfem.schemes.policies.growth import Growth
+from mfem.schemes.policies.scheme import SHAPES
+from mfem.schemes.policies.seeding import seeded
+from mfem.schemes.policies.storage import from_arrays, to_arrays
+from mfem.schemes.scheme import Answer, Request
+from mfem.spaces import PointSpace
+
+
+def solve(problem: Problem, request: Request, resources: Resources) -> Answer:
+    """Seed the elements, which no limit interrupts, and then add to them round by round."""
+    began, checkpoint = time.perf_counter(), resources.checkpoint
+    tol = request.tol or (request.discretization and request.discretization.tol)
+    stage = {"scheme": "policies", "tol": tol}
+    growth = checkpoint and _restored(problem.maximizing, checkpoint, stage)
+    if not growth:
+        envelope, first, aim = seeded(problem, tol)
+        growth = Growth(envelope, aim, unreached=int(first.is_unreached.sum()))
+    seeded_at, obstacle = time.perf_counter(), None
+    try:
+        with until(seeded_at + resources.seconds), suppress(OutOfTimeError):
+            while not (obstacle := _obstacle(growth, request, resources)) and not growth.is_done:
+                obstacle = "time"
+                if time.perf_counter() > seeded_at + resources.seconds:
+                    break
+                growth = growth.advanced(resources)
+                if checkpoint and checkpoint.due:
+                    _store(growth, checkpoint, stage)
+    except KeyboardInterrupt:
+        if checkpoint:
+            _store(growth, checkpoint, stage)
+        raise
+    seconds = {"seeding": seeded_at - began, "growth": time.perf_counter() - seeded_at}
+    return Answer(
+        _discretization(growth),
+        to_arrays(growth.envelope),
+        tol=growth.tol,
+        error_estimate=math.inf if growth.unreached else growth.estimate,
+        warnings=_warnings(growth, obstacle, resources),
+        statistics={"seconds": seconds, "operators": {}},
+    )
+
+
+def _obstacle(growth: Growth, request: Request, resources: Resources) -> str | None:
+    if growth.is_done:
+        return None
+    if growth.unreached and (request.has_fallback or len(growth.errors) >= settings.FIRST_ROUND * 3):
+        return "unreached"
+    if growth.memory > resources.memory:
+        return "memory"
+    is_stalled = growth.tightenings == settings.MOST_TIGHTENINGS and request.has_fallback
+    return "stalled" if is_stalled or len(growth.errors) >= settings.MOST_POINTS else None
+
+
+def _warnings(growth: Growth, obstacle: str | None, resources: Resources) -> list[str]:
+    warnings, tested = [], len(growth.errors)
+    cure = resources.cure(obstacle) or (
+        "More elements no longer lower it, as where the value jumps or has many hills: take a "
+        "larger tol or a smaller region, or with few states the method mfem"
+    )
+    if growth.unreached:
+        share = growth.unreached / len(growth.tested(tested))
+        elsewhere = f"; elsewhere the error is about {growth.estimate:.2g}" if share < 1 else ""
+        warnings.append(
+            f"no feasible run was found from about {share:.0%} of the region, which does not prove "
+            f"that there is none{elsewhere}. Check the conditions, the horizon and the control set, "
+            "or take a region from which they can be met. If a reward has no bound, bound it"
+        )
+    elif growth.estimate > growth.tol:
+        warnings.append(f"{missed(growth.tol, growth.estimate)}. {cure}")
+    elif not growth.is_done:
+        warnings.append(f"the estimate rests on {tested} points, not on {growth.needed}. {cure}")
+    return warnings
+
+
+def _discretization(growth: Growth) -> PolicyDiscretization:
+    envelope, tested = growth.envelope, growth.tested(len(growth.errors))
+    steps = int(np.median([len(each) - 1 for each in envelope.policies] or [1]))
+    centers = envelope.centers if len(envelope.centers) else tested[:1]  # a space is never empty
+    tests = PointSpace(np.unique(tested, axis=0))
+    return PolicyDiscretization(growth.tol, envelope.span / steps, PointSpace(centers), tests)
+
+
+def _store(growth: Growth, checkpoint: Checkpoint, stage: dict[str, object]) -> None:
+    counts = np.array([growth.tol, growth.misses, growth.unreached, growth.tightenings])
+    checkpoint.store(stage, to_arrays(growth.envelope) | {"errors": growth.errors, "counts": counts})
+
+
+def _restored(problem: Problem, checkpoint: Checkpoint, stage: dict[str, object]) -> Growth | None:
+    if saved := checkpoint.restore(stage, SHAPES | {"errors": (None,), "counts": (4,)}):
+        tol, *counts = saved["counts"].tolist()
+        return Growth(from_arrays(problem, saved), tol, saved["errors"], *map(int, counts))
+    return None
