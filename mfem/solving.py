@@ -20,8 +20,10 @@ from mfem.geometry.grid import per_axis
 from mfem.model.checks import broken_at_start
 from mfem.model.loading import load_problem
 from mfem.model.problem import Problem
-from mfem.schemes import SCHEMES, check_method, pick
+from mfem.schemes import SCHEMES, check_method, fallback, pick
 from mfem.schemes.look_ahead.scheme import LookAhead
+from mfem.schemes.policies.discretization import PolicyDiscretization
+from mfem.schemes.policies.scheme import PolicyScheme
 from mfem.schemes.scheme import Request, Scheme, StandaloneScheme
 from mfem.schemes.span import SpanScheme
 from mfem.solution import Solution
@@ -33,6 +35,7 @@ from mfem.spaces.table import discretization_from_table
 
 TIME_LIMIT = 120.0
 MEMORY_LIMIT = 4.0
+_FALLBACK_SHARE = 0.25  # of the time limit, which a second scheme gets even if the first used it up
 
 
 @noting_compilation()
@@ -40,7 +43,7 @@ def solve(
     problem: Problem | StrPath,
     *,
     tol: float | None = None,
-    method: str = "mfem",
+    method: str = "auto",
     stiffness: str | None = None,
     dt: float | None = None,
     dx: ArrayLike | None = None,
@@ -58,8 +61,9 @@ def solve(
         problem: A problem, its file, or the name of an example.
         tol: The largest error wanted in the region. It sets the problem's own discretization
             aside. With neither, the aim is 1% of the value's range.
-        method: `mfem`, `fleming-mceneaney` or `limit`. `mfem` runs as the look-ahead scheme where
-            it can, `look-ahead` insists on that, and `auto` picks among the schemes.
+        method: `auto` picks a scheme from the problem's formulas and these options. Or name one:
+            `policies`, `mfem`, `fleming-mceneaney` or `limit`. `mfem` runs as the look-ahead
+            scheme where it can, and `look-ahead` insists on that.
         stiffness: `argmax`, `hamiltonian`, `exact` or `trajectory`.
         dt: The time step.
         dx: The spacing of the grids: one number, or one for each state.
@@ -69,7 +73,7 @@ def solve(
         time_limit: The seconds that the search for `tol` may take.
         memory_limit: In GiB. A discretization that needs more is refused, or never chosen.
         checkpoint: A file to save progress in, and to resume from if it exists.
-        client: A `dask.distributed.Client` to spread each step over.
+        client: A `dask.distributed.Client` to spread the work over.
 
     Returns:
         The solution. Its `scheme` names the scheme that ran.
@@ -88,9 +92,17 @@ def solve(
     spacing = None if dx is None else per_axis("dx", dx, len(problem.states))
 
     request = Request(method, tol, stiffness, dt, spacing, discretization)
+    if isinstance(discretization, Mapping) and discretization.get("scheme") == PolicyScheme.name:
+        discretization = PolicyScheme().from_table(discretization, problem)
+        request = replace(request, discretization=discretization)
     if _is_standalone(discretization):
         if elements is not None or tests is not None:
             raise InputError("this discretization has its own elements and tests: leave them out")
+        if isinstance(discretization, PolicyDiscretization):
+            is_own = method in ("auto", PolicyScheme.name) and not request.sets_a_grid
+            # It stands for its tolerance, which any scheme can honour.
+            kept = discretization if is_own else None
+            request = replace(request, tol=tol or discretization.tol, discretization=kept)
     elif any(each is not None for each in (discretization, elements, tests)) or (
         tol is None and problem.discretization is not None
     ):
@@ -102,8 +114,15 @@ def solve(
     if checkpoint is not None:
         # A new name or table leaves the problem what it was; the discretization is compared apart.
         text = problem.replace(name=None, discretization=None).to_toml()
-        resources = replace(resources, checkpoint=Checkpoint(checkpoint, text, scheme.method))
-    solution = run(scheme, problem, request, resources)
+        owner = "mfem" if method == "auto" else scheme.method  # auto may run two schemes
+        resources = replace(resources, checkpoint=Checkpoint(checkpoint, text, owner))
+    second = fallback(problem, request, scheme)
+    solution = run(scheme, problem, replace(request, has_fallback=bool(second)), resources)
+    if second is not None and not solution.converged:
+        left = max(time_limit - (time.perf_counter() - began), _FALLBACK_SHARE * time_limit)
+        other = run(second, problem, request, replace(resources, seconds=left))
+        if _estimate(other) <= _estimate(solution):
+            solution, reason = other, f"the scheme {scheme.name} did not reach the tolerance"
     if resources.checkpoint is not None:
         resources.checkpoint.discard()
     solution.warnings.extend(broken_at_start(problem))
@@ -153,6 +172,10 @@ def choose(
     if problem.horizon < math.inf:
         chosen.steps(problem.horizon)
     return chosen if dx is None else chosen.respaced(dx)
+
+
+def _estimate(solution: Solution) -> float:
+    return math.inf if solution.error_estimate is None else solution.error_estimate
 
 
 def _is_standalone(discretization: object) -> bool:

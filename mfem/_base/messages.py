@@ -48,3 +48,7 @@ def size_text(size: float) -> str:
 def counted(count: int, noun: str) -> str:
     """Return "1 state" or "2 states"."""
     return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def missed(tol: float, estimate: float) -> str:
+    return f"the tolerance {tol:g} was not reached: the error is about {estimate:.2g}"

@@ -45,6 +45,16 @@ class Resources:
                 "memory_limit (--memory-limit)"
             )
 
+    def cure(self, obstacle: str | None) -> str | None:
+        """What to do about a tolerance that the `time` or the `memory` kept out of reach."""
+        limits = {"time": f"{self.seconds:g} s", "memory": f"{self.memory / GIB:g} GiB"}
+        if obstacle not in limits:
+            return None
+        return (
+            f"A finer solve would pass the {obstacle} limit of {limits[obstacle]}: raise "
+            f"{obstacle}_limit (--{obstacle}-limit), shrink the region, or take a larger tol"
+        )
+
     def place(self, operator: LinearOperator) -> LinearOperator:
         """The operator, with its rows spread over the cluster if there is one."""
         if self.client is None:

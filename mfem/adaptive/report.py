@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mfem._base.resources import GIB, Resources
+from mfem._base.messages import missed
+from mfem._base.resources import Resources
 from mfem.adaptive.constants import DISPUTED, EDGE_BAND
 from mfem.adaptive.level import Level
 from mfem.adaptive.measurements import Errors
@@ -46,21 +47,9 @@ def reported(level: Level, tol: float | None, cure: str) -> Solution:
     return annotated(level.solution, tol=tol, error_estimate=estimate, warnings=warnings)
 
 
-def missed(tol: float, estimate: float) -> str:
-    return f"the tolerance {tol:g} was not reached: the error is about {estimate:.2g}"
-
-
 def cure_for(obstacle: Obstacle | None, resources: Resources, pinned: bool) -> str:
-    if obstacle == "time":
-        return (
-            f"A finer solve would pass the time limit of {resources.seconds:g} s: raise time_limit "
-            "(--time-limit), shrink the region, or take a larger tol"
-        )
-    if obstacle == "memory":
-        return (
-            f"A finer solve would pass the memory limit of {resources.memory / GIB:g} GiB: raise "
-            "memory_limit (--memory-limit), shrink the region, or take a larger tol"
-        )
+    if cure := resources.cure(obstacle):
+        return cure
     if pinned:
         return "The choices that were given limit it: leave some out, or take a smaller dt or dx"
     return (

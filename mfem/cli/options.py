@@ -102,8 +102,8 @@ def _choice(name: str, choices: tuple[str, ...], text: str) -> Callable[..., Any
 problem_argument = click.argument("source", metavar="PROBLEM")
 method_option = _choice(
     "--method",
-    ("mfem", "fleming-mceneaney", "limit", "look-ahead", "auto"),
-    "The scheme; mfem by default.",
+    ("mfem", "fleming-mceneaney", "limit", "look-ahead", "policies", "auto"),
+    "The scheme. By default it is picked from the problem's formulas.",
 )
 stiffness_option = _choice(
     "--stiffness",

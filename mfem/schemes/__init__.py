@@ -7,13 +7,17 @@ from mfem.schemes.finite_element import FiniteElement
 from mfem.schemes.fleming_mceneaney import FlemingMcEneaney
 from mfem.schemes.limit import Limit
 from mfem.schemes.look_ahead.scheme import LookAhead
-from mfem.schemes.scheme import Request, Scheme
+from mfem.schemes.policies.scheme import PolicyScheme
+from mfem.schemes.scheme import Request, Scheme, StandaloneScheme
 from mfem.spaces.discretization import check_choice
 
 SCHEMES: dict[str, Scheme] = {
-    scheme.name: scheme for scheme in (LookAhead(), FiniteElement(), FlemingMcEneaney(), Limit())
+    scheme.name: scheme
+    for scheme in (PolicyScheme(), LookAhead(), FiniteElement(), FlemingMcEneaney(), Limit())
 }
 """By name, in the order of preference."""
+
+_STATES_FOR_A_GRID = 3  # with more, a grid that fits a time limit is too coarse to be a fallback
 
 
 def check_method(method: object) -> None:
@@ -34,6 +38,15 @@ def pick(problem: Problem, request: Request) -> tuple[Scheme, str | None]:
                 return scheme, "; ".join(refusals) or merit
             refusals.append(f"the scheme {scheme.name} {refusal}")
     raise InputError("; ".join(refusals) + _alternatives(problem, request))
+
+
+def fallback(problem: Problem, request: Request, picked: Scheme) -> Scheme | None:
+    """The scheme that `method="auto"` tries next, if the one that it picked misses the tolerance."""
+    if request.method != "auto" or request.discretization or len(problem.states) > _STATES_FOR_A_GRID:
+        return None
+    later = list(SCHEMES.values())[list(SCHEMES).index(picked.name) + 1 :]
+    able = (s for s in later if s.answers(request) and not _refusal(s, problem, request))
+    return next(able, None) if isinstance(picked, StandaloneScheme) else None
 
 
 def require(scheme: Scheme, problem: Problem, request: Request) -> None:

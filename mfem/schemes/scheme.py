@@ -19,7 +19,8 @@ Arrays = Mapping[str, Floats]
 class Request:
     """The options of a solve, checked. None leaves the choice to the scheme.
 
-    A `Discretization` comes with `stiffness`, `dt` and `dx` already laid over it.
+    A `Discretization` comes with `stiffness`, `dt` and `dx` already laid over it. A scheme that
+    `has_fallback` gives up early on a tolerance that it cannot reach, since another will try.
     """
 
     method: str
@@ -28,6 +29,12 @@ class Request:
     dt: float | None = None
     dx: Floats | None = None
     discretization: Any = None
+    has_fallback: bool = False
+
+    @property
+    def sets_a_grid(self) -> bool:
+        """Whether it has an option that only a scheme with time steps and grids can honour."""
+        return any(option is not None for option in (self.stiffness, self.dt, self.dx))
 
 
 class Reader(ABC):
