@@ -42,7 +42,11 @@ def pick(problem: Problem, request: Request) -> tuple[Scheme, str | None]:
 
 def fallback(problem: Problem, request: Request, picked: Scheme) -> Scheme | None:
     """The scheme that `method="auto"` tries next, if the one that it picked misses the tolerance."""
-    if request.method != "auto" or request.discretization or len(problem.states) > _STATES_FOR_A_GRID:
+    if (
+        request.method != "auto"
+        or request.discretization
+        or len(problem.states) > _STATES_FOR_A_GRID
+    ):
         return None
     later = list(SCHEMES.values())[list(SCHEMES).index(picked.name) + 1 :]
     able = (s for s in later if s.answers(request) and not _refusal(s, problem, request))

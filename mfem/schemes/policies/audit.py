@@ -43,7 +43,7 @@ class Audit:
         best = envelope.read(self.states[numbers])
         found["unimproved"], found["read"] = best.results["unimproved"], best.costs
         found["doubt"] = best.errors
-        envelope.search(best, self.seed, numbers, settings.AUDIT_GUESSES if envelope.has_hills else 1)
+        envelope.search(best, self.seed, numbers, envelope.guesses_to_audit)
         found["searched"], found["is_unreached"] = best.costs, best.is_unreached
         finer = envelope.refined(best, settings.REFINEMENT * envelope.checks)
         found["refined"] = found["lengthened"] = finer.costs
@@ -71,7 +71,9 @@ class Audit:
         running, terminal, defects = replay(envelope.problem, run, envelope.span)
         fading = np.exp(-envelope.problem.discount * run.times[:-1, None])
         drift = np.abs((fading * defects).sum(axis=0) / envelope.scales.units[: defects.shape[1]])
-        error = abs(running.sum() + terminal + best.costs[i]) + envelope.scales.cost * drift.max() ** 2
+        error = (
+            abs(running.sum() + terminal + best.costs[i]) + envelope.scales.cost * drift.max() ** 2
+        )
         return float(np.nan_to_num(error))  # a run on a bound may be a rounding past its formula
 
 

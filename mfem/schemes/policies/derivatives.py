@@ -18,10 +18,10 @@ def programs(
     index = {symbol: i for i, symbol in enumerate(variables)}
     jacobian, terms = [], defaultdict(list)
     for row, formula in enumerate(rows):
-        for i, slope in _gradient(formula, index).items():
+        for i, slope in gradient(formula, index).items():
             jacobian.append((slope, row, i))
             earlier = {symbol: j for symbol, j in index.items() if j <= i}
-            for j, curvature in _gradient(slope, earlier).items():
+            for j, curvature in gradient(slope, earlier).items():
                 terms[i, j].append(sp.Mul(HEAD[WEIGHTS + row], curvature, evaluate=False))
     hessian = []
     for (i, j), parts in terms.items():
@@ -30,7 +30,7 @@ def programs(
     return [([(formula, row, 0) for row, formula in enumerate(rows)], []), (jacobian, hessian)]
 
 
-def _gradient(formula: sp.Expr, index: Mapping[sp.Symbol, int]) -> dict[int, sp.Expr]:
+def gradient(formula: sp.Expr, index: Mapping[sp.Symbol, int]) -> dict[int, sp.Expr]:
     """The derivatives that are not zero, taken term by term, since a term holds few of the symbols."""
     parts = defaultdict(list)
     for term in sp.Add.make_args(formula):

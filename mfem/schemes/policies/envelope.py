@@ -24,7 +24,6 @@ class Envelope:
         mesh: In normalized time, for guesses.
         accuracy: To which a local optimum is found.
         checks: The least number of steps of the integration that confirms a reward.
-        has_hills: Whether the problem has shown several local optima.
         centers, costs, policies: Each element's start, its cost from there, and its policy.
     """
 
@@ -34,7 +33,6 @@ class Envelope:
     scales: Scales
     accuracy: float
     checks: int
-    has_hills: bool
     centers: Floats
     costs: Floats
     policies: Policies
@@ -44,10 +42,19 @@ class Envelope:
         return Optimizer(transcribe(self.problem), self.scales, self.accuracy, self.checks)
 
     @property
+    def has_hills(self) -> bool:
+        """Whether there may be several local optima."""
+        return not transcribe(self.problem).is_convex
+
+    @property
     def neighbours(self) -> int:
         """How many elements a reading tries: the corners of a cell, and two to spare."""
         count = min(2 ** len(self.problem.states) + 2, settings.MOST_NEIGHBOURS)
         return 2 * count if self.has_hills else count
+
+    @property
+    def guesses_to_audit(self) -> int:
+        return settings.AUDIT_GUESSES if self.has_hills else 1
 
     def read(self, states: Floats, span: float | None = None, keep: bool = True) -> Best:
         """Run the nearest policies from each state, and improve the best few that differ.

@@ -42,7 +42,10 @@ class Growth:
             few = self.misses <= 1
             needed = settings.CLEAN_POINTS_WITH_HILLS if few else settings.CLEAN_POINTS_AFTER_MISSES
         region = self.envelope.problem.region
-        if isinstance(region, FiniteSet) or (region.bounding_box.low == region.bounding_box.high).all():
+        if (
+            isinstance(region, FiniteSet)
+            or (region.bounding_box.low == region.bounding_box.high).all()
+        ):
             starts = len(region.points) if isinstance(region, FiniteSet) else 1
             searches = settings.CLEAN_SEARCHES if self.envelope.has_hills else 1
             return min(starts * searches, max(needed, min(starts, settings.MOST_POINTS // 4)))
@@ -90,7 +93,6 @@ class Growth:
         is_missed = difference(found["read"], found["searched"]) > envelope.accuracy
         audited = replace(
             self,
-            envelope=replace(envelope, has_hills=envelope.has_hills or bool(is_missed.any())),
             errors=np.append(self.errors, np.maximum(errors, found["doubt"])),
             misses=self.misses + int(is_missed.sum()),
             unreached=self.unreached + int(found["is_unreached"].sum()),
@@ -101,7 +103,7 @@ class Growth:
         is_new = is_missed | (difference(found["unimproved"], found["searched"]) > worth)
         new = [(i, run) for i, run in enumerate(runs) if is_new[i] and run is not None]
         kept = [i for i, _ in new]
-        grown = audited.envelope.with_elements(
+        grown = envelope.with_elements(
             states[kept], found["searched"][kept], [run for _, run in new]
         )
         return replace(audited, envelope=grown)._tightened(found)

@@ -47,7 +47,11 @@ class Guesser:
         return Policies(rows.reshape(-1, *rows.shape[2:]), np.arange(count) * len(mesh))
 
     def _inside(
-        self, transcription: Transcription, noise: Floats, units: Floats, random: np.random.Generator
+        self,
+        transcription: Transcription,
+        noise: Floats,
+        units: Floats,
+        random: np.random.Generator,
     ) -> Floats:
         """Map normal numbers into the interior of the control set."""
         box, given = transcription.controls, self.problem.control_set
@@ -153,7 +157,11 @@ def _middle(transcription: Transcription) -> Floats:
     if box is None:
         return np.zeros(0)
     bounded = np.isfinite(box.high - box.low)
-    return np.where(bounded, np.where(bounded, box.low, 0) / 2 + np.where(bounded, box.high, 0) / 2, box.project(0 * bounded))
+    return np.where(
+        bounded,
+        np.where(bounded, box.low, 0) / 2 + np.where(bounded, box.high, 0) / 2,
+        box.project(0 * bounded),
+    )
 
 
 def _control_sizes(

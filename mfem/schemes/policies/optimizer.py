@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mfem._base.clock import alarm
 from mfem.geometry.grid import Floats
 from mfem.schemes.policies.newton import layout, tape
-from mfem.schemes.policies.newton.batch import COURSE, RESULT, improve
+from mfem.schemes.policies.newton.batch import RESULT, improve
 from mfem.schemes.policies.transcription import Transcription
 from semirings.threads import parallel_for
 
@@ -56,13 +56,16 @@ class Best:
     keep: bool = True
     is_settled: NDArray[np.bool_] = field(init=False)
     results: NDArray[Any] = field(init=False)
+    courses: Floats = field(init=False)
     runs: list[Floats | None] = field(init=False)
 
     def __post_init__(self) -> None:
         self.starts = np.ascontiguousarray(self.starts)
         self.results = np.zeros(len(self.starts), RESULT)
         self.results["cost"] = self.results["unimproved"] = np.inf
-        self.results["course"] = np.inf
+        self.courses = np.full(
+            (len(self.starts), 1 + self.starts.shape[1] * (layout.PARTS + 1)), np.inf
+        )
         self.is_settled = np.zeros(len(self.starts), bool)
         self.runs = [None] * len(self.starts)
 
@@ -137,7 +140,7 @@ class Optimizer:
         firsts = np.append(policies.firsts, -1)[candidates]
         wanted = np.flatnonzero((firsts >= 0).any(axis=1) & ~best.is_settled)
         starts, firsts, results = best.starts[wanted], firsts[wanted], best.results[wanted]
-        check_time, scratch = alarm(), []
+        courses, check_time, scratch = best.courses[wanted], alarm(), []
 
         def work(done: int, stop: int) -> None:
             try:
@@ -150,7 +153,7 @@ class Optimizer:
                 part = slice(done, min(stop, done + grain))
                 count = improve(
                     workspace, self.transcription.tape.code, slots, starts[part], policies.rows,
-                    firsts[part], rivals, parts, results[part], kept, *arrays,
+                    firsts[part], rivals, parts, results[part], courses[part], kept, *arrays,
                 )  # fmt: skip
                 for i, row in enumerate(results["row"][done : done + count].tolist(), done):
                     if best.keep and row >= 0:
@@ -162,7 +165,7 @@ class Optimizer:
         is_small = self.shape[1] <= 8 and not self.transcription.has_conditions
         grain = _CHUNK_POINTS if is_small else 1
         parallel_for(work, len(wanted), grain=grain)
-        best.results[wanted] = results
+        best.results[wanted], best.courses[wanted] = results, courses
 
     def _scratch(self, candidates: int, parts: int, held: bool) -> list[NDArray[Any]]:
         """One thread's arrays. Only the pages that get used are ever mapped."""
@@ -184,6 +187,6 @@ class Optimizer:
             np.zeros((rows, fields, width)),
             np.zeros((rows, layout.NOTES, width)),
             np.zeros((rows, layout.GAIN, width)),
-            np.zeros((candidates + 1, COURSE)),
+            np.zeros((candidates, layout.COURSE)),
             np.zeros(candidates),
         ]

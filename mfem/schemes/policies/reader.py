@@ -75,8 +75,12 @@ class PolicyReader(Reader):
         envelope, none = self._envelope, np.zeros((0, len(self._problem.controls)))
         best = self._polished(start[None], time) if time else None
         if best is not None and best.costs[0] == math.inf:
-            cause = "no feasible run was found" if best.is_unreached[0] else "a constraint is broken"
-            raise InputError(f"from {start.tolist()} {cause}, so it has no trajectory: take another")
+            cause = (
+                "no feasible run was found" if best.is_unreached[0] else "a constraint is broken"
+            )
+            raise InputError(
+                f"from {start.tolist()} {cause}, so it has no trajectory: take another"
+            )
         if best is None or (policy := best.runs[0]) is None:
             return Run(np.zeros(1), start[None], none, none)
         # Holding a control loses about the square of the step.
@@ -96,7 +100,9 @@ class PolicyReader(Reader):
             gain = math.exp(-problem.discount * now) * (running.sum() + terminal * is_ending)
             parts.append(part._replace(times=now + part.times))
             start, now, reward = part.states[-1], now + part.times[-1], reward + gain
-            has_settled = abs(gain) < settings.TAIL * envelope.accuracy or len(parts) == _MOST_SEGMENTS
+            has_settled = (
+                abs(gain) < settings.TAIL * envelope.accuracy or len(parts) == _MOST_SEGMENTS
+            )
             if is_ending or now >= duration * (1 - 1e-12) or (has_settled and duration == math.inf):
                 break
         times = np.concatenate([[0.0], *(part.times[1:] for part in parts)])
@@ -109,7 +115,9 @@ class PolicyReader(Reader):
         span = max(self._span(time), _SHORTEST * envelope.span)
         best = envelope.read(points, span)
         self._warn(best)
-        accuracy = min(envelope.accuracy, settings.REFINEMENT * _CONTROL_ACCURACY * envelope.scales.cost)
+        accuracy = min(
+            envelope.accuracy, settings.REFINEMENT * _CONTROL_ACCURACY * envelope.scales.cost
+        )
         return replace(envelope, accuracy=accuracy * span / envelope.span).refined(best)
 
     def _span(self, time: float) -> float:

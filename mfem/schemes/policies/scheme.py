@@ -21,7 +21,7 @@ SHAPES: dict[str, tuple[int | None, ...]] = {
     "mesh": (None,),
     "units": (None,),
     "spreads": (None,),
-    "settings": (5,),
+    "settings": (4,),
 }
 
 

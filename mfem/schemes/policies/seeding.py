@@ -58,7 +58,6 @@ def _solved(
     envelope = Envelope(
         *(problem, span, guesser.mesh, scales, _FIRST_ACCURACY * scales.cost),
         checks=settings.CHECKS if transcription.may_be_narrow else 0,
-        has_hills=False,
         centers=states[:0],
         costs=np.zeros(0),
         policies=Policies.of([]),
@@ -66,17 +65,25 @@ def _solved(
     if shorter is not None and len(shorter.policies):
         policies = horizon.doubled(shorter.policies, shorter.optimizer)
         envelope = replace(shorter, span=span, mesh=guesser.mesh, policies=policies)
-    else:
-        envelope = _from_guesses(envelope, states)
-    if halvings and not len(envelope.policies) and not transcription.has_final_conditions:
-        shorter = _solved(problem, states, span / 2, tol, halvings - 1)[0]
-        return _solved(problem, states, span, tol, 0, shorter)
 
     for done in range(_MOST_PASSES):
         best = begun(problem, states, span)
-        envelope.optimizer.improve(best, envelope.policies, envelope.nearest(states, 1 << 30), 1)
+        envelope.optimizer.improve(
+            best, envelope.policies, envelope.nearest(states, len(states)), 1
+        )
         draws = np.where(best.is_unreached | (done == 0), np.arange(len(states)), -1)
-        envelope.search(best, done, draws, settings.READING_GUESSES if done else 1)
+        guesses = settings.READING_GUESSES if done else envelope.guesses_to_audit
+        envelope.search(best, done, draws, guesses)
+        if (
+            done == 1
+            and halvings
+            and best.is_unreached.all()
+            and not transcription.has_final_conditions
+        ):
+            shorter = _solved(problem, states, span / 2, tol, halvings - 1)[0]
+            return _solved(problem, states, span, tol, 0, shorter)
+        if done == 2 and best.is_unreached.all():
+            break
         costs = best.costs[np.isfinite(best.costs)]
         extent = float(np.ptp(costs)) if len(costs) else scales.cost
         size = float(np.abs(costs).max()) if len(costs) else scales.cost
@@ -84,30 +91,10 @@ def _solved(
         typical = typical if size > 1e-6 * scales.cost or extent else scales.cost
         aim = tol or settings.DEFAULT_TOLERANCE * max(extent, settings.LEAST_RANGE * typical)
         is_stable = 1 / _SAME_SCALE < typical / envelope.scales.cost < _SAME_SCALE
-        is_stable &= envelope.accuracy < 1.5 * share * aim and not (done == 0 and _lacks(best))
+        is_stable &= envelope.accuracy < 1.5 * share * aim and not best.is_unreached.all()
         # New scales change what a multiplier means, so the runs are improved again after them.
         envelope = replace(envelope.made_of(best), accuracy=share * aim)
         if is_stable and (done or shorter):
             break
         envelope = replace(envelope, scales=rescaled(problem, envelope.optimizer, best, typical))
     return envelope, best, aim
-
-
-def _lacks(best: Best) -> bool:
-    return bool(best.is_unreached.any())
-
-
-def _from_guesses(envelope: Envelope, states: Floats) -> Envelope:
-    """Improve guesses each by itself, to see whether they all reach the same optimum."""
-    endings = len(envelope.optimizer.transcription.endings)
-    each = max(math.ceil(min(settings.FIRST_GUESSES / len(states), settings.READING_GUESSES)), endings)
-    best = begun(envelope.problem, np.repeat(states, each, axis=0), envelope.span)
-    pool = envelope.guesses(envelope.span, 0)
-    envelope.optimizer.improve(best, pool, np.arange(len(best.runs))[:, None] % len(pool), 1)
-    costs = best.costs.reshape(-1, each)
-    is_worse = np.isfinite(costs) & (costs > costs.min(axis=1, keepdims=True) + 2 * envelope.accuracy)
-    for i in range(len(best.runs)):
-        if i % each != costs[i // each].argmin():
-            best.runs[i] = None
-    has_hills = endings > 1 or bool(is_worse.any() or best.is_unreached.any())
-    return replace(envelope.made_of(best), has_hills=has_hills)

@@ -26,8 +26,6 @@ AUDIT_GUESSES = 2
 
 FIRST_POINTS = 9
 """The corners and the center of three states: enough to see the range."""
-FIRST_GUESSES = 24
-"""Improved in all from the first points, each to the end, to learn whether there are hills."""
 FIRST_ROUND = 32
 MOST_A_ROUND = 256
 """Rounds double between these, so that early elements serve later points."""

@@ -3,7 +3,6 @@
 import math
 import time
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -59,7 +58,9 @@ def solve(problem: Problem, request: Request, resources: Resources) -> Answer:
 def _obstacle(growth: Growth, request: Request, resources: Resources) -> str | None:
     if growth.is_done:
         return None
-    if growth.unreached and (request.has_fallback or len(growth.errors) >= settings.FIRST_ROUND * 3):
+    if growth.unreached and (
+        request.has_fallback or len(growth.errors) >= settings.FIRST_ROUND * 3
+    ):
         return "unreached"
     if growth.memory > resources.memory:
         return "memory"
@@ -98,7 +99,9 @@ def _discretization(growth: Growth) -> PolicyDiscretization:
 
 def _store(growth: Growth, checkpoint: Checkpoint, stage: dict[str, object]) -> None:
     counts = np.array([growth.tol, growth.misses, growth.unreached, growth.tightenings])
-    checkpoint.store(stage, to_arrays(growth.envelope) | {"errors": growth.errors, "counts": counts})
+    checkpoint.store(
+        stage, to_arrays(growth.envelope) | {"errors": growth.errors, "counts": counts}
+    )
 
 
 def _restored(problem: Problem, checkpoint: Checkpoint, stage: dict[str, object]) -> Growth | None:

@@ -24,13 +24,13 @@ def to_arrays(envelope: Envelope) -> dict[str, Floats]:
         "mesh": e.mesh,
         "units": scales.units,
         "spreads": scales.spreads,
-        "settings": np.array([e.span, scales.cost, e.accuracy, e.checks, e.has_hills]),
+        "settings": np.array([e.span, scales.cost, e.accuracy, e.checks]),
     }
 
 
 def from_arrays(problem: Problem, arrays: Arrays) -> Envelope:
     """The inverse of `to_arrays`. The kernels check no index, so each is checked here."""
-    span, cost, accuracy, checks, has_hills = arrays["settings"].tolist()
+    span, cost, accuracy, checks = arrays["settings"].tolist()
     rows, firsts = arrays["policies"], arrays["firsts"]
     if not (min(span, cost, accuracy) > 0 and 0 <= checks <= _MOST_CHECKS and span < np.inf):
         raise _damaged("settings")
@@ -38,7 +38,7 @@ def from_arrays(problem: Problem, arrays: Arrays) -> Envelope:
         raise _damaged("policies")
     envelope = Envelope(
         *(problem, span, arrays["mesh"], Scales(cost, arrays["units"], arrays["spreads"])),
-        *(accuracy, int(checks), bool(has_hills), arrays["centers"], -arrays["coefficients"][0]),
+        *(accuracy, int(checks), arrays["centers"], -arrays["coefficients"][0]),
         Policies(rows, firsts.astype(np.int64)),
     )
     optimizer, n = envelope.optimizer, len(problem.states)
@@ -63,4 +63,6 @@ def from_arrays(problem: Problem, arrays: Arrays) -> Envelope:
 
 
 def _damaged(part: str) -> InputError:
-    return InputError(f"the saved {part} do not fit the problem; copy the file again or solve again")
+    return InputError(
+        f"the saved {part} do not fit the problem; copy the file again or solve again"
+    )

@@ -18,6 +18,7 @@ from mfem.model.problem import Problem
 from mfem.model.standard_form import StandardForm, standard_form
 from mfem.schemes.policies.derivatives import programs
 from mfem.schemes.policies.newton import layout, tape
+from mfem.schemes.policies.shape import is_broad, is_convex
 from mfem.schemes.policies.smoothing import branches, jumps_in, rounded
 
 _PHASE, _SPAN, _SMOOTHING = (tape.HEAD[slot] for slot in (tape.PHASE, tape.SPAN, tape.SMOOTHING))
@@ -44,6 +45,7 @@ class Transcription:
         spreads: The formulas whose spreads are the tape's last inputs, as a function of the states,
             the controls and the time. They put every condition and kink on one scale.
         may_be_narrow: Whether a rate or a constraint can have a feature that a step passes over.
+        is_convex: Whether the formulas show that every local optimum is global.
     """
 
     tape: tape.Tape
@@ -53,6 +55,7 @@ class Transcription:
     angles: tuple[int, ...]
     spreads: Callable[..., Floats]
     may_be_narrow: bool
+    is_convex: bool
 
     @property
     def has_final_conditions(self) -> bool:
@@ -139,16 +142,9 @@ def transcribe(problem: Problem) -> Transcription:
     }
     symbols = [*problem.states, *problem.controls, problem.elapsed]
     spreads = vectorized(writer.spreads, symbols)
-    is_broad = all(map(_is_broad, [form.running, *problem.dynamics, *path]))
-    return Transcription(recorded, facts, endings, controls, angles, spreads, not is_broad)
-
-
-def _is_broad(formula: sp.Expr) -> bool:
-    """Whether it is made of sums, products, low powers and waves, and so has no narrow bump."""
-    if formula.is_Pow and formula.exp.is_Integer and 0 < formula.exp <= 4:
-        return _is_broad(formula.base)
-    is_plain = formula.is_Atom or isinstance(formula, sp.Add | sp.Mul | sp.sin | sp.cos)
-    return is_plain and all(map(_is_broad, formula.args))
+    may_be_narrow = not all(map(is_broad, [form.running, *problem.dynamics, *path]))
+    convex = len(endings) == 1 and not timed and is_convex(problem)
+    return Transcription(recorded, facts, endings, controls, angles, spreads, may_be_narrow, convex)
 
 
 def _sides(box: Box) -> Any:
@@ -193,12 +189,20 @@ def _repeats(problem: Problem, formula: sp.Expr, symbol: sp.Symbol, period: floa
     """Whether the formula has that period in the symbol, at some points of the region."""
     if symbol not in formula.free_symbols:
         return True
-    symbols = [*problem.states, *problem.controls, *(formula.free_symbols - {*problem.states, *problem.controls})]
+    symbols = [
+        *problem.states,
+        *problem.controls,
+        *(formula.free_symbols - {*problem.states, *problem.controls}),
+    ]
     points = np.random.default_rng(0).uniform(0.1, 1, (16, len(symbols)))
-    points[:8, : len(problem.states)] = np.resize(spread(problem.region, 8), (8, len(problem.states)))
+    points[:8, : len(problem.states)] = np.resize(
+        spread(problem.region, 8), (8, len(problem.states))
+    )
     moved = points + period * (np.arange(len(symbols)) == symbols.index(symbol))
     here, there = vectorized([formula], symbols)(np.stack([points, moved]))
-    return np.allclose(here, there, rtol=1e-6, atol=1e-6 * np.nanmax(np.abs(here), initial=0), equal_nan=True)
+    return np.allclose(
+        here, there, rtol=1e-6, atol=1e-6 * np.nanmax(np.abs(here), initial=0), equal_nan=True
+    )
 
 
 def _angles(problem: Problem, box: Box | None, formulas: Sequence[sp.Expr]) -> tuple[int, ...]:

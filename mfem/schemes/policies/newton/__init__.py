@@ -11,6 +11,7 @@ compiled. From the bottom up:
 | `rollout` | Runs a policy |
 | `backward` | Finds the Newton step and the feedback gains |
 | `mesh` | Measures the error of each interval in time |
+| `course` | Tells runs on different hills apart |
 | `descent` | Iterates those to a local optimum |
 | `batch` | Picks the policies to start from, for many points |
 """

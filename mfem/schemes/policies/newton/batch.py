@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mfem._base import limits
+from mfem.schemes.policies.newton import course
 from mfem.schemes.policies.newton.descent import (
     BARRIER_SHARE,
     FEASIBLE,
@@ -16,19 +16,16 @@ from mfem.schemes.policies.newton.descent import (
 from mfem.schemes.policies.newton.layout import (
     CLOCK,
     COUNT,
-    ENDING,
     GAIN,
-    NOMINAL,
     SPLIT,
-    TIME,
     copy_rows,
 )
 from mfem.schemes.policies.newton.rollout import follow
 from mfem.schemes.policies.newton.tape import SMOOTHING, SPAN
 from semirings.jit import kernel, subroutine
 
-COURSE = 2 * (limits.STATES + 1) + 1
-_SAME_COURSE = 0.1  # of a state's typical change: runs this near are taken to be on one hill
+_RETRY_PENALTY = 1e6
+"""For a run that traded its conditions for its cost, and could not win them back."""
 
 RESULT = np.dtype(
     [
@@ -37,34 +34,16 @@ RESULT = np.dtype(
         ("unimproved", "f8"),  # the least cost of the policies as they are
         ("row", "i8"),  # where this call wrote a better run, or -1
         ("iterations", "i8"),
-        ("course", "f8", COURSE),  # the best run's ending, and its mean and last states
     ],
     align=True,
 )
 
 
 @subroutine
-def _course(w: Any, run: Any, courses: Any, at: int) -> None:
-    """Write what tells one hill from another: the ending, and the mean and last states."""
-    count = int(run[0, CLOCK, COUNT])
-    courses[at, 0] = run[0, CLOCK, ENDING]
-    for i in range(w.n):
-        turns, mean = run[0, NOMINAL, i] - w.origin[i] if w.period[i] > 0.0 else 0.0, 0.0
-        for k in range(count):
-            h = run[k + 1, CLOCK, TIME] - run[k, CLOCK, TIME]
-            mean += 0.5 * h * (run[k, NOMINAL, i] + run[k + 1, NOMINAL, i])
-        courses[at, 2 * i + 1] = (mean - turns) / w.unit[i]
-        courses[at, 2 * i + 2] = (run[count, NOMINAL, i] - turns) / w.unit[i]
-
-
-@subroutine
-def _strike_near(w: Any, courses: Any, merits: Any, at: int) -> None:
-    """Strike out the candidates whose course is near the one at that row."""
+def _strike_near(w: Any, courses: Any, merits: Any) -> None:
+    """Strike out the candidates whose course is near `w.course`."""
     for other in range(len(merits)):
-        distance = 0.0
-        for i in range(2 * w.n + 1):
-            distance = max(distance, abs(courses[other, i] - courses[at, i]))
-        if distance < _SAME_COURSE:
+        if course.is_near(w, courses, other):
             merits[other] = math.inf
 
 
@@ -79,6 +58,7 @@ def improve(
     rivals: int,
     parts: int,
     results: Any,
+    best_courses: Any,
     kept: Any,
     run: Any,
     notes: Any,
@@ -86,7 +66,7 @@ def improve(
     courses: Any,
     merits: Any,
 ) -> int:
-    """Lower each point's `results`, and write the runs that did so into `kept`, one after another.
+    """Lower each point's `results` and `best_courses`, and write the runs that did so into `kept`, one after another.
 
     `starts` has a row for each point: its state and its time to go. `candidates` has the first rows
     of its policies, or -1. Up to `rivals` of them are improved; with none, the best is kept as it is.
@@ -105,47 +85,53 @@ def improve(
         set_barrier(w, slots, BARRIER_SHARE * w.accuracy)
         w.penalty = FIRST_PENALTY * w.scale
         for c in range(width):
-            merits[c] = math.inf
-            if candidates[point, c] >= 0 and width > 1:
+            merits[c] = math.inf if candidates[point, c] < 0 else 0.0
+            if width > 1 and merits[c] == 0.0:
                 merits[c] = follow(w, code, slots, policies, candidates[point, c], notes, 0.0, run)
-            elif candidates[point, c] >= 0:
-                merits[c] = 0.0
-            if merits[c] < math.inf and width > 1:
-                _course(w, run, courses, c)
+            if width > 1 and merits[c] < math.inf:
+                course.trace(w, run)
+                course.keep(w, courses, c)
                 if w.violation < FEASIBLE:
                     result.unimproved = min(result.unimproved, w.cost)
-        if result.cost < math.inf and width > 1:
-            for i in range(2 * w.n + 1):
-                courses[width, i] = result.course[i]
-            _strike_near(w, courses, merits, width)
-        for _ in range(max(rivals, 1)):
-            best = 0
-            for c in range(width):
-                best = c if merits[c] < merits[best] else best
-            if merits[best] == math.inf:
-                break
-            _strike_near(w, courses, merits, best)
-            merits[best] = math.inf
-            first = candidates[point, best]
+                if course.is_near(w, best_courses, point):
+                    merits[c] = math.inf
+        tries, first, is_retry = max(rivals, 1), -1, False
+        while tries > 0 or is_retry:
+            if not is_retry:
+                best = 0
+                for c in range(width):
+                    best = c if merits[c] < merits[best] else best
+                if merits[best] == math.inf:
+                    break
+                merits[best], first, tries = math.inf, candidates[point, best], tries - 1
             for k in range(int(policies[first, CLOCK, COUNT]) if parts > 1 else 0):
                 notes[k, SPLIT, 1] = parts
             set_barrier(w, slots, BARRIER_SHARE * w.accuracy)
             if not rivals:
                 slots[SMOOTHING] = 0.0
-            w.penalty = FIRST_PENALTY * w.scale
+            w.penalty = (_RETRY_PENALTY if is_retry else FIRST_PENALTY) * w.scale
+            may_retry, is_retry = not is_retry and result.cost == math.inf, False
             split = parts > 1 and parts * policies[first, CLOCK, COUNT] < len(run)
-            if follow(w, code, slots, policies, first, notes, -1.0 if split else 0.0, run) == math.inf:
+            if (
+                follow(w, code, slots, policies, first, notes, -1.0 if split else 0.0, run)
+                == math.inf
+            ):
                 continue
             if width == 1 and w.violation < FEASIBLE:
                 result.unimproved = min(result.unimproved, w.cost)
-            error = descend(w, code, slots, run, notes, trial, result.cost) if rivals else w.violation
-            _course(w, run, courses, width)
-            if error < math.inf:
-                _strike_near(w, courses, merits, width)
+            course.trace(w, run)
+            _strike_near(w, courses, merits)
+            error = w.violation
+            if rivals:
+                error = descend(w, code, slots, run, notes, trial, result.cost, best_courses, point)
+            if error == math.inf:
+                is_retry = may_retry and w.violation > FEASIBLE
+            else:
+                course.trace(w, run)
+                _strike_near(w, courses, merits)
                 if w.cost < result.cost:
                     result.cost, result.error, result.row = w.cost, error, used
-                    for i in range(2 * w.n + 1):
-                        result.course[i] = courses[width, i]
+                    course.keep(w, best_courses, point)
                     copy_rows(run, 0, kept, used, run.shape[1] if rivals else GAIN)
         result.iterations += w.iterations
         if result.row >= 0:

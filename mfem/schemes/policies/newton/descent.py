@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from mfem.schemes.policies.newton import course
 from mfem.schemes.policies.newton.backward import backward
 from mfem.schemes.policies.newton.layout import CLOCK, COUNT, GAIN, SPLIT, copy_rows
 from mfem.schemes.policies.newton.mesh import OVERSHOOT, assess
@@ -81,11 +82,22 @@ def _minimize(
 
 
 @subroutine
-def descend(w: Any, code: Any, slots: Any, run: Any, notes: Any, trial: Any, bar: float) -> float:
+def descend(
+    w: Any,
+    code: Any,
+    slots: Any,
+    run: Any,
+    notes: Any,
+    trial: Any,
+    bar: float,
+    courses: Any,
+    row: int,
+) -> float:
     """Improve a run that `follow` has just made. Returns its error, and leaves its cost in `w.cost`.
 
     The error is infinite unless the run keeps its conditions and a finer integration agrees with
-    it. The work stops early once the run is sure to cost more than `bar`.
+    it. The work stops early once the run is sure to cost more than `bar`, or has joined the run that
+    costs that, whose course is at that row.
     """
     room = run.shape[0] - 1
     least = BARRIER_SHARE * w.accuracy
@@ -99,6 +111,9 @@ def descend(w: Any, code: Any, slots: Any, run: Any, notes: Any, trial: Any, bar
         _move(w, code, slots, run, notes, trial, 0.0, math.inf)
         enough = max(_NEWTON_SHARE * w.accuracy, 0.5 * loss)
         if not _minimize(w, code, slots, run, notes, trial, enough, _MOST_STEPS):
+            return math.inf
+        course.trace(w, run)
+        if course.is_near(w, courses, row) and w.cost + w.violation_cost > bar - w.accuracy:
             return math.inf
         aim = max(w.accuracy, 0.1 * (w.cost + w.violation_cost - bar))
         count, slack = int(run[0, CLOCK, COUNT]), aim / w.accuracy

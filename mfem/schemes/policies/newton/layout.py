@@ -52,6 +52,8 @@ FINAL = 3  # one for each way to end
 MOST_ENDINGS = 64
 MOST_CONDITIONS = 255
 _N, _M = limits.STATES + 1, limits.CONTROLS
+PARTS = 3  # of a run's time, in its course: an S and its mirror image differ in the first and last
+COURSE = 1 + _N * (PARTS + 1)
 _POINT, _Y = _N + _M, _N + 2 * _M
 
 WORK = np.dtype(
@@ -97,6 +99,7 @@ WORK = np.dtype(
         ("correction", "f8"),  # what the finer integration adds to the cost
         ("overshoot", "f8"),  # the largest violation between the points
         ("iterations", "i8"),
+        ("course", "f8", COURSE),
         # One interval.
         ("y", "f8", _Y),
         ("change", "f8", _Y),  # from the nominal y

@@ -168,7 +168,9 @@ def follow(
             for point in range(END, w.points if w.rows[PATH] > 1 else END):
                 function = MIXED if point == START else PATH
                 for row in range(w.rows[function]):
-                    run[at, MULTIPLIER + point - END, row] = policy[k, MULTIPLIER + point - END, row]
+                    run[at, MULTIPLIER + point - END, row] = policy[
+                        k, MULTIPLIER + point - END, row
+                    ]
                 load(w, slots, point, phase, h)
                 impose(w, code, slots, function, run, at, point - END, share)
             for i in range(n):
