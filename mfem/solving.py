@@ -10,7 +10,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from mfem._base.checkpoint import Checkpoint
+from mfem._base.checkpoint import Checkpoint, saving_on_termination
 from mfem._base.errors import InputError
 from mfem._base.messages import quoted
 from mfem._base.progress import noting_compilation
@@ -92,17 +92,17 @@ def solve(
     spacing = None if dx is None else per_axis("dx", dx, len(problem.states))
 
     request = Request(method, tol, stiffness, dt, spacing, discretization)
-    if isinstance(discretization, Mapping) and discretization.get("scheme") == PolicyScheme.name:
-        discretization = PolicyScheme().from_table(discretization, problem)
-        request = replace(request, discretization=discretization)
-    if _is_standalone(discretization):
+    is_open = tol is None and elements is None and tests is None
+    table = problem.discretization if discretization is None and is_open else discretization
+    if isinstance(table, Mapping) and table.get("scheme") == PolicyScheme.name:
+        request = replace(request, discretization=PolicyScheme().from_table(table, problem))
+    if _is_standalone(own := request.discretization):
         if elements is not None or tests is not None:
             raise InputError("this discretization has its own elements and tests: leave them out")
-        if isinstance(discretization, PolicyDiscretization):
-            is_own = method in ("auto", PolicyScheme.name) and not request.sets_a_grid
+        if isinstance(own, PolicyDiscretization):
             # It stands for its tolerance, which any scheme can honour.
-            kept = discretization if is_own else None
-            request = replace(request, tol=tol or discretization.tol, discretization=kept)
+            is_kept = method in ("auto", PolicyScheme.name) and not request.sets_a_grid
+            request = replace(request, tol=tol or own.tol, discretization=own if is_kept else None)
     elif any(each is not None for each in (discretization, elements, tests)) or (
         tol is None and problem.discretization is not None
     ):
@@ -116,13 +116,14 @@ def solve(
         text = problem.replace(name=None, discretization=None).to_toml()
         owner = "mfem" if method == "auto" else scheme.method  # auto may run two schemes
         resources = replace(resources, checkpoint=Checkpoint(checkpoint, text, owner))
-    second = fallback(problem, request, scheme)
-    solution = run(scheme, problem, replace(request, has_fallback=bool(second)), resources)
-    if second is not None and not solution.converged:
-        left = max(time_limit - (time.perf_counter() - began), _FALLBACK_SHARE * time_limit)
-        other = run(second, problem, request, replace(resources, seconds=left))
-        if _estimate(other) <= _estimate(solution):
-            solution, reason = other, f"the scheme {scheme.name} did not reach the tolerance"
+    with saving_on_termination(resources.checkpoint):
+        second = fallback(problem, request, scheme)
+        solution = run(scheme, problem, replace(request, has_fallback=bool(second)), resources)
+        if second is not None and not solution.converged:
+            left = max(time_limit - (time.perf_counter() - began), _FALLBACK_SHARE * time_limit)
+            other = run(second, problem, request, replace(resources, seconds=left))
+            if _estimate(other) <= _estimate(solution):
+                solution, reason = other, f"the scheme {scheme.name} did not reach the tolerance"
     if resources.checkpoint is not None:
         resources.checkpoint.discard()
     solution.warnings.extend(broken_at_start(problem))

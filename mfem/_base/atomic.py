@@ -1,5 +1,6 @@
 """Output that replaces an earlier file whole, or not at all."""
 
+import io
 import os
 import secrets
 import shutil
@@ -28,8 +29,9 @@ def atomic_output(path: StrPath) -> Iterator[BinaryIO]:
     with _reporting(path):
         target = _target(path)
         if _is_stream(target):
-            with target.open("wb") as file:
-                yield file
+            with io.BytesIO() as whole:  # writers seek, which a device only pretends to do
+                yield whole
+                target.write_bytes(whole.getbuffer())
             return
         draft = _sibling(target)
         try:

@@ -1,7 +1,10 @@
 """Keep the progress of a long solve on disk, so that it can resume."""
 
+import signal
+import threading
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -79,3 +82,26 @@ class Checkpoint:
         """Remove the file, once the solve has ended."""
         if self._path.is_file():
             self._path.unlink()
+
+
+@contextmanager
+def saving_on_termination(checkpoint: Checkpoint | None) -> Iterator[None]:
+    """Let SIGTERM unwind the work as Ctrl-C does, which saves it, and then end the process."""
+    is_ours = threading.current_thread() is threading.main_thread() and checkpoint is not None
+    if not is_ours or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    received = []
+
+    def interrupt(number: int, frame: Any) -> None:
+        received.append(number)
+        handler = signal.getsignal(signal.SIGINT)  # the compiler's own waits for a safe moment
+        (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, frame)
+
+    signal.signal(signal.SIGTERM, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        if received:
+            signal.raise_signal(signal.SIGTERM)

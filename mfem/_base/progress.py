@@ -3,7 +3,7 @@
 import logging
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import TypeVar
 
@@ -34,8 +34,9 @@ def _note_compilation() -> None:
     logger = logging.getLogger("mfem")
     if logger.isEnabledFor(logging.INFO):
         logger.info(note)
-    elif _on_terminal():
-        print(f"mfem: {note}", file=sys.stderr)
+    elif sys.stderr is not None:
+        with suppress(OSError, ValueError):  # it is closed
+            print(f"mfem: {note}", file=sys.stderr)
 
 
 def _on_terminal() -> bool:

@@ -1,5 +1,6 @@
 """The fine sample of a region on which errors are measured and pictures are drawn."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -7,8 +8,10 @@ import numpy as np
 
 from mfem.geometry.grid import Floats, Grid
 from mfem.geometry.sampling import spread
-from mfem.geometry.sets import Ball, Box
+from mfem.geometry.sets import Ball, Box, FiniteSet, has_volume
 from mfem.solution.solution import Solution, values_on
+
+Region = Box | Ball | FiniteSet
 
 # One more than a power of two holds the middle, and seldom falls in step with a decimal dx.
 _NODES_AN_AXIS = {1: 4097, 2: 129, 3: 25, 4: 11}
@@ -24,13 +27,16 @@ class Raster:
     kept: np.ndarray | None = None
 
     @classmethod
-    def of(cls, region: Box | Ball) -> Self:
-        if region.dimension not in _NODES_AN_AXIS:
-            return cls(spread(region, _SCATTERED_POINTS))
-        return cls.on(region, Grid.spanning(region.bounding_box, _NODES_AN_AXIS[region.dimension]))
+    def of(cls, region: Region, most: float = math.inf) -> Self:
+        """All over the region, with no more than about `most` points."""
+        n = region.dimension
+        if n not in _NODES_AN_AXIS or not has_volume(region):
+            return cls(np.unique(spread(region, int(min(most, _SCATTERED_POINTS))), axis=0))
+        count = int(min(_NODES_AN_AXIS[n], most ** (1 / n))) | 1
+        return cls.on(region, Grid.spanning(region.bounding_box, count))
 
     @classmethod
-    def section(cls, region: Box | Ball, axes: tuple[int, ...], count: int) -> Self:
+    def section(cls, region: Region, axes: tuple[int, ...], count: int) -> Self:
         """A line or a plane along those axes, through the middle of the region."""
         box = region.bounding_box
         ticks = [
@@ -40,7 +46,7 @@ class Raster:
         return cls.on(region, Grid(ticks))
 
     @classmethod
-    def on(cls, region: Box | Ball, grid: Grid) -> Self:
+    def on(cls, region: Region, grid: Grid) -> Self:
         """The nodes in the region. Those just outside a ball are moved onto its sphere."""
         nodes = grid.points
         kept = region.contains(nodes, grid.spacing.max())

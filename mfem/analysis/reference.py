@@ -11,7 +11,7 @@ from mfem.analysis.raster import Raster
 from mfem.assembly.riccati import riccati_value
 from mfem.geometry.grid import Floats
 from mfem.model.problem import Problem
-from mfem.solution import Solution
+from mfem.solution.solution import Solution, reader_of
 
 
 @dataclass(frozen=True)
@@ -96,6 +96,6 @@ def measure_error(solution: Solution) -> Measurement | None:
     reference = known_value(problem)
     if reference is None:
         return None
-    raster = Raster.of(problem.region)
+    raster = Raster.of(problem.region, reader_of(solution).affordable_points)
     expected = reference.values(raster.points, problem.horizon)
     return measure(reference.name, raster.points, raster.values(solution), expected)

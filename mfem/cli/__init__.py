@@ -17,6 +17,7 @@ from mfem.cli.hamiltonian import hamiltonian
 from mfem.cli.output import Status, fail, printing_log
 from mfem.cli.solve import solve
 from mfem.cli.study import study
+from mfem.cli.trajectory import trajectory
 
 
 class _Commands(click.Group):
@@ -61,5 +62,6 @@ main.add_command(examples)
 main.add_command(hamiltonian)
 main.add_command(solve)
 main.add_command(evaluate)
+main.add_command(trajectory)
 main.add_command(compare)
 main.add_command(study)

@@ -1,6 +1,7 @@
 """Arguments and options that several subcommands share."""
 
 import math
+import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -88,8 +89,13 @@ def writable(_: click.Context, param: click.Parameter, path: str | None) -> str 
 
 def _picture(ctx: click.Context, param: click.Parameter, path: str | None) -> str | None:
     if path is not None:
+        # A file needs no backend and no TeX, and the user's settings may name ones that are absent.
+        os.environ.pop("MPLBACKEND", None)
+        from matplotlib import rcParams
+
         from mfem.plots.canvas import picture_format
 
+        rcParams["text.usetex"] = False
         with located("--plot"):
             picture_format(path)
     return writable(ctx, param, path)

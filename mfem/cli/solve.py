@@ -111,7 +111,5 @@ def _print_report(report: dict[str, Any]) -> None:
     if report["error_caveat"] is not None:
         rows.append(("", report["error_caveat"]))
     print_table(rows)
-    if "scheme" in report["discretization"]:  # it is for `solve`, and not for a problem file
-        return
     if len(table := toml_text({"discretization": report["discretization"]})) <= _LONGEST_TABLE:
         click.echo(f"\n{table}", nl=False)

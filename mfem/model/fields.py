@@ -20,7 +20,7 @@ from mfem.model.tokens import canonical, spelled
 Constants = Mapping[str, sp.Expr]
 
 _BRITISH = {"centre": "center", "centres": "centers", "discretisation": "discretization"}
-_WORD_KEYS = ("kind", "stiffness", "method")
+_WORD_KEYS = ("kind", "stiffness", "method", "scheme")
 _DEEPEST_TABLE = 6
 _LISTS = (list, tuple, range, sp.MatrixBase, sp.NDimArray, sp.Tuple)
 

@@ -25,6 +25,8 @@ DISCRETIZATION_KEYS: dict[str, tuple[str, ...]] = {
     "tests": _SPACE_KEYS,
     "search": ("samples", "pieces", "substeps", "rounds", "climbs", "box"),
     "grades": (),
+    "scheme": (),  # with `tol`, in the table that a solve by policies gives
+    "tol": (),
 }
 
 

@@ -17,6 +17,7 @@ from mfem.model.problem import Problem
 from mfem.plots.canvas import PLAIN, label
 
 INFINITE = "#b0b0b0"
+_SMOOTH_NODES = 65  # a plane with fewer along a side would show its cells, and is interpolated
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,8 @@ class Plane:
         image = self.raster.image(values).T
         finite = np.ma.masked_invalid(image)
         mesh: dict[str, Any] = {"shading": "nearest", "rasterized": True}
+        if self.count < _SMOOTH_NODES and np.isfinite(image).all():
+            mesh["shading"] = "gouraud"
         norm: Any = scale.norm
         layers: list[Any] = [axes.pcolormesh(x, y, finite, cmap=scale.cmap, norm=norm, **mesh)]
         if np.isinf(image).any():

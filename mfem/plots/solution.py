@@ -4,16 +4,14 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.patheffects import withStroke
 
 from mfem._base.text import StrPath
 from mfem.analysis.raster import Raster
 from mfem.analysis.reference import known_value
 from mfem.geometry.grid import Floats
-from mfem.geometry.sampling import cube_to_ball
-from mfem.geometry.sets import Ball, Box
+from mfem.geometry.sampling import cube_to_ball, spread
+from mfem.geometry.sets import Ball, FiniteSet
 from mfem.model.problem import Problem
 from mfem.plots.canvas import (
     COLORS,
@@ -27,7 +25,9 @@ from mfem.plots.canvas import (
     value_name,
 )
 from mfem.plots.maps import Plane, color_bar, color_scale, infinite_patch, shade_infinite
+from mfem.plots.runs import against_time, in_plane, runs_figure
 from mfem.solution import Solution, Trajectory
+from mfem.solution.solution import reader_of
 
 # In [-1, 1]^2: the middle, and a spiral, so that a symmetric problem's runs do not overlap.
 _STARTS = [
@@ -36,25 +36,49 @@ _STARTS = [
 ]
 
 
+_MOST_RUNS = 9
+_READINGS = 3  # of as many points as a reader affords: a picture is worth a longer wait
+
+
 def plot_solution(solution: Solution, path: StrPath | None = None) -> Figure:
-    """Draw a solution: curves for one state, maps for two, and slices for more.
+    """Draw a solution: curves for one state, maps for two, slices for more, and runs from points.
 
-    The figure is returned, and written to `path` if there is one.
+    Args:
+        solution: What to draw.
+        path: A file to write the figure to.
+
+    Returns:
+        The figure.
     """
-    draw = {1: _curves, 2: _maps}.get(len(solution.problem.states), _slices)
-    return saved(draw(solution), path)
-
-
-def _curves(solution: Solution) -> Figure:
     problem = solution.problem
-    name, raster = problem.states[0].name, Raster.section(problem.region, (0,), 1025)
+    box = problem.region.bounding_box
+    axes = np.flatnonzero(box.high > box.low).tolist()
+    if isinstance(problem.region, FiniteSet) or not axes:
+        runs = _runs_from(solution, np.unique(spread(problem.region, _MOST_RUNS), axis=0))
+        return saved(runs_figure(problem, runs, _title(solution)), path)
+    if len(axes) == 1:
+        return saved(_curves(solution, axes[0]), path)
+    return saved(_maps(solution) if len(problem.states) == 2 else _slices(solution, axes), path)
+
+
+def _nodes(solution: Solution, most: int, axes: int, pictures: int) -> int:
+    """Along each axis of some pictures, so that all of them are read in a few seconds."""
+    affordable = _READINGS * reader_of(solution).affordable_points / pictures
+    return min(most, int(affordable ** (1 / axes)) | 1)
+
+
+def _curves(solution: Solution, axis: int) -> Figure:
+    problem = solution.problem
+    name = problem.states[axis].name
+    raster = Raster.section(problem.region, (axis,), _nodes(solution, 1025, 1, 32))
     columns = 3 if problem.controls else 2
     figure = new_figure(_title(solution), 4.2 * columns, 3.9)
     panels = figure.subplots(1, columns)
-    x, values = raster.points[:, 0], raster.values(solution)
+    x, values = raster.points[:, axis], raster.values(solution)
 
+    is_timed = problem.horizon < np.inf
     steps = np.unique(np.linspace(0, len(solution.times) - 1, 5).round().astype(int))
-    for t in solution.times[steps[:-1]]:
+    for t in solution.times[steps[:-1]] if is_timed and not problem.final else ():
         color = colormaps["Blues"](0.3 + 0.5 * t / problem.horizon)
         panels[0].plot(x, raster.values(solution, t), color=color, lw=1, label=f"t = {t:.3g}")
     panels[0].plot(x, values, color=COLORS[0], lw=2.2, label=f"t = {problem.horizon:.3g}")
@@ -70,11 +94,7 @@ def _curves(solution: Solution) -> Figure:
         shade_infinite(panels[1], x, values)
         shown = ", ".join(u.name for u in problem.controls[: len(COLORS) - 1])
         label(panels[1], name, shown, f"control at t = {problem.horizon:.3g}")
-    for run in _runs(solution, np.linspace(-0.9, 0.9, 10)[:, None]):
-        times, states = _wrapped(problem, run)
-        panels[-1].plot(times, states[:, 0], color=COLORS[0], lw=1.2)
-    panels[-1].set_xlim(0, problem.horizon)
-    label(panels[-1], "time", name, "trajectories")
+    against_time(panels[-1:], problem, _runs(solution, np.linspace(-0.9, 0.9, 10)[:, None]))
     for panel in panels:
         rule(panel)
     return figure
@@ -90,26 +110,29 @@ def _control_curves(axes: Axes, problem: Problem, x: Floats, controls: Floats) -
 
 def _maps(solution: Solution) -> Figure:
     problem = solution.problem
-    plane, count = Plane(problem), 1 + min(len(problem.controls), 3)
+    plane = Plane(problem, count=_nodes(solution, 129, 2, 3))
+    count = 1 + min(len(problem.controls), 3)
     figure = new_figure(_title(solution), max(6.4, 5.0 * count), 4.9)
     panels = figure.subplots(1, count, squeeze=False)
-    key = _fields(panels.T, [plane], solution)
-    runs = [_wrapped(problem, run)[1] for run in _runs(solution, np.array(_STARTS))]
-    for panel in panels.flat:
-        _draw_runs(panel, runs, problem.region.bounding_box)
-    run_key = Line2D([], [], color=INK, marker="o", mfc="white", label="trajectory and its start")
-    key_below(figure, [run_key] * bool(runs) + key)
+    infinite = _fields(panels.T, [plane], solution)
+    runs = _runs(solution, np.array(_STARTS))
+    keys = [in_plane(panel, problem, runs) for panel in panels.flat]
+    key_below(figure, keys[0] + infinite)
     return figure
 
 
-def _slices(solution: Solution) -> Figure:
-    problem = solution.problem
-    n = len(problem.states)
-    pairs = [(0, 1), (0, 2), (1, 2)] if n == 3 else [(0, 1), (2, 3), (0, 2), (n - 3, n - 1)]
+def _slices(solution: Solution, axes: list[int]) -> Figure:
+    problem, n = solution.problem, len(axes)
+    pairs = {2: [(0, 1)], 3: [(0, 1), (0, 2), (1, 2)]}.get(n, [(0, 1), (2, 3), (0, 2), (-3, -1)])
     rows = 1 + min(len(problem.controls), 2)
-    figure = new_figure(_title(solution), 3.8 * len(pairs) + 0.6, 3.5 * rows + 0.5)
-    panels = figure.subplots(rows, len(pairs), squeeze=False)
-    key_below(figure, _fields(panels, [Plane(problem, pair, 65) for pair in pairs], solution))
+    figure = new_figure(_title(solution), max(3.8 * len(pairs) + 0.6, 8), 3.5 * rows + 3.7)
+    above, below = figure.subfigures(2, height_ratios=[3.5 * rows, 3.2])
+    count = _nodes(solution, 65, 2, 3 * len(pairs))
+    planes = [Plane(problem, (axes[i], axes[j]), count) for i, j in pairs]
+    key_below(figure, _fields(above.subplots(rows, len(pairs), squeeze=False), planes, solution))
+    start = np.resize([0.7, -0.6, 0.5, 0.8, -0.4], (1, len(problem.states)))
+    panels = below.subplots(1, 1 + bool(problem.controls), squeeze=False)[0]
+    against_time(panels, problem, _runs(solution, start))
     return figure
 
 
@@ -144,33 +167,11 @@ def _runs(solution: Solution, unit_starts: Floats) -> list[Trajectory]:
     region = solution.problem.region
     box = region.bounding_box
     unit = cube_to_ball(unit_starts) if isinstance(region, Ball) else unit_starts
-    starts = (box.low + box.high) / 2 + unit * (box.high - box.low) / 2
+    return _runs_from(solution, (box.low + box.high) / 2 + unit * (box.high - box.low) / 2)
+
+
+def _runs_from(solution: Solution, starts: Floats) -> list[Trajectory]:
     return [solution.trajectory(start) for start in starts[np.isfinite(solution(starts))]]
-
-
-def _wrapped(problem: Problem, run: Trajectory) -> tuple[Floats, Floats]:
-    """The times and states, with periodic ones brought into the region and cut where they jump."""
-    states, box = run.states.copy(), problem.region.bounding_box
-    jumps = np.zeros(len(states) - 1, dtype=bool)
-    for axis, (low, high) in problem.periodic.items():
-        first = (box.low[axis] + box.high[axis] - (high - low)) / 2
-        states[:, axis] = first + (states[:, axis] - first) % (high - low)
-        jumps |= np.abs(np.diff(states[:, axis])) > (high - low) / 2
-    cuts = np.flatnonzero(jumps) + 1
-    return np.insert(run.times, cuts, np.nan), np.insert(states, cuts, np.nan, axis=0)
-
-
-def _draw_runs(axes: Axes, runs: list[Floats], region: Box) -> None:
-    """The runs, with the view widened a little for those that leave the region."""
-    halo = [withStroke(linewidth=2.6, foreground="white")]
-    for states in runs:
-        axes.plot(*states.T, color=INK, lw=1.1, path_effects=halo)
-        axes.plot(*states[-1], "o", color=INK, ms=3, zorder=3)
-        axes.plot(*states[0], "o", color=INK, mfc="white", ms=5, zorder=3)
-    seen, room = np.vstack([region.low, region.high, *runs]), 0.25 * (region.high - region.low)
-    low = np.maximum(region.low - room, region.low + 1.2 * (np.nanmin(seen, 0) - region.low))
-    high = np.minimum(region.high + room, region.high + 1.2 * (np.nanmax(seen, 0) - region.high))
-    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
 
 
 def _title(solution: Solution) -> str:

@@ -41,7 +41,7 @@ def pick(problem: Problem, request: Request) -> tuple[Scheme, str | None]:
 
 
 def fallback(problem: Problem, request: Request, picked: Scheme) -> Scheme | None:
-    """The scheme that `method="auto"` tries next, if the one that it picked misses the tolerance."""
+    """The scheme that `method="auto"` tries next, if its first pick misses the tolerance."""
     if (
         request.method != "auto"
         or request.discretization

@@ -53,7 +53,7 @@ class Solution:
     arrays: dict[str, Floats] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if not self.scheme:
+        if not self.scheme or SCHEMES[self.scheme].method != self.method:
             object.__setattr__(self, "scheme", implied_scheme(self.method, self.discretization))
 
     @property

@@ -28,6 +28,11 @@ def discretization_from_table(table: Mapping[str, Any], problem: Problem) -> Dis
     """Build the discretization that a table such as `problem.discretization` describes."""
     with located("discretization"):
         table = fields.table(table, DISCRETIZATION_KEYS)
+        if "scheme" in table or "tol" in table:
+            raise InputError(
+                'scheme and tol go together, as scheme = "policies", in a table that only solve '
+                "takes; here give dt, elements and tests, or pass tol (--tol) apart"
+            )
         _require(table, ("dt", "elements", "tests"), ", or leave the whole table out")
         with located("stiffness"):
             choices = {name: name for name in STIFFNESSES}

@@ -10,14 +10,14 @@ from mfem import InputError
 from tests.problems import load
 
 
-@pytest.fixture(scope="module")
-def huber():
-    return mfem.solve(load("huber"), tol=1e-3)
+@pytest.fixture(scope="module", params=["mfem", "policies"])
+def huber(request):
+    return mfem.solve(load("huber"), tol=1e-3, method=request.param)
 
 
-@pytest.fixture(scope="module")
-def pendulum():
-    return mfem.solve(load("pendulum"), tol=3e-2)
+@pytest.fixture(scope="module", params=["mfem", "policies"])
+def pendulum(request):
+    return mfem.solve(load("pendulum"), tol=3e-2, method=request.param)
 
 
 @pytest.mark.parametrize("t", [1, 0.4])

@@ -1,6 +1,6 @@
-"""Solves with no discretization, against closed forms and direct transcription."""
+"""The look-ahead scheme with no discretization, against closed forms and direct transcription."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -19,10 +19,12 @@ CLOSED_FORMS += ["reinvestment"]
 INFEASIBLE = ["drift-wall", "target"]
 TRANSCRIBED = ["quartic-effort", "inside-disc", "clock"]
 
+solve = partial(mfem.solve, method="mfem")
+
 
 @cache
 def solved(name):
-    return mfem.solve(load(name), tol=3e-2 if name in MANY_STATES else 1e-2, time_limit=1e4)
+    return solve(load(name), tol=3e-2 if name in MANY_STATES else 1e-2, time_limit=1e4)
 
 
 @pytest.mark.parametrize("name", SAMPLES + MANY_STATES + CLOSED_FORMS + INFEASIBLE + TRANSCRIBED)
@@ -38,7 +40,7 @@ def test_the_tolerance_is_met_and_trajectories_collect_the_value(name):
 
 @pytest.mark.parametrize("name", ["falcone-2", "distance-1d"])
 def test_a_tolerance_sets_the_files_discretization_aside(name):
-    solution, (points, expected) = mfem.solve(name, tol=1e-3), reference(name)
+    solution, (points, expected) = solve(name, tol=1e-3), reference(name)
     assert solution.discretization.stiffness == "trajectory"
     assert largest_gap(solution(points), expected) <= 1e-3
 
@@ -62,7 +64,7 @@ def test_states_that_blow_up_far_away_do_not_spoil_the_region(dynamics, rate):
     def slope(x):  # of the stationary value, which this horizon comes within 1e-3 of
         return 2 * x * (rate(x) + np.hypot(rate(x), 1))
 
-    solution, points = mfem.solve(problem, tol=1e-2), np.linspace(-2, 2, 9)
+    solution, points = solve(problem, tol=1e-2), np.linspace(-2, 2, 9)
     assert solution.converged
     np.testing.assert_allclose(solution(points), [quad(slope, 0, x)[0] for x in points], atol=1e-2)
 
@@ -78,7 +80,7 @@ def test_a_cart_parks_in_a_disc_with_the_least_energy():
     ends = 0.3 * np.exp(1j * np.linspace(0, 2 * np.pi, 4000))
     x, v = ends.real - (starts @ [[1], [2]]), ends.imag - starts[:, 1:]
     energy = (3 * x**2 - 6 * x * v + 4 * v**2).min(axis=1) / 4  # the bound on u is slack here
-    solution = mfem.solve(problem, tol=1e-2)
+    solution = solve(problem, tol=1e-2)
     assert solution.converged
     np.testing.assert_allclose(solution(starts), energy, atol=1e-2)
 
@@ -95,7 +97,7 @@ def test_cheap_controls_are_not_lured_off_the_grid():
         horizon=2,
         control_set=None,
     )
-    solution, points = mfem.solve(problem, tol=1e-2, memory_limit=0.05), spread(problem.region, 300)
+    solution, points = solve(problem, tol=1e-2, memory_limit=0.05), spread(problem.region, 300)
     riccati = [known_value(problem.replace(terminal=each)).values(points, 2) for each in targets]
     assert solution.converged
     np.testing.assert_allclose(solution(points), np.min(riccati, axis=0), atol=1e-2)
@@ -113,18 +115,18 @@ def test_a_switch_beside_a_time_step_counts_in_the_estimate(switch, control_set)
         control_set=control_set,
         exact="x*t + max(t - price, 0)^2/2",
     )
-    solution, points = mfem.solve(problem, tol=1e-2, dt=1 / 3), np.linspace(0.1, 1, 50)
+    solution, points = solve(problem, tol=1e-2, dt=1 / 3), np.linspace(0.1, 1, 50)
     error = largest_gap(solution(points), problem.exact_values(points, 1))
     assert 5e-4 < error <= solution.error_estimate <= 5 * error
 
 
 def test_the_default_aim_is_a_hundredth_of_the_range():
-    solution = mfem.solve(load("huber"))
+    solution = solve(load("huber"))
     assert solution.tol == pytest.approx(0.015, rel=0.1) and solution.converged
 
 
 def test_the_name_and_the_exact_formula_change_nothing():
-    misled = mfem.solve(load("huber").replace(exact="x", name="wall"), tol=1e-2)
+    misled = solve(load("huber").replace(exact="x", name="wall"), tol=1e-2)
     assert misled.error_estimate == solved("huber").error_estimate
     np.testing.assert_array_equal(misled.coefficients, solved("huber").coefficients)
 
@@ -136,14 +138,14 @@ def test_each_axis_has_its_own_scale():
 
 
 def test_a_given_step_and_spacing_are_kept():
-    d = mfem.solve(load("huber"), tol=1e-2, dt=0.125, dx=0.05).discretization
+    d = solve(load("huber"), tol=1e-2, dt=0.125, dx=0.05).discretization
     assert d.dt == 0.125 and d.tests.centers.spacing == pytest.approx(0.05, rel=0.05)
 
 
 def test_the_chosen_discretization_gives_the_same_values():
     first, (points, _) = solved("pendulum"), reference("pendulum")
     table = discretization_to_table(first.discretization)
-    again = mfem.solve(first.problem.replace(discretization=table))
+    again = solve(first.problem.replace(discretization=table))
     np.testing.assert_allclose(again(points), first(points), atol=1e-9)
     assert again.error_estimate == pytest.approx(first.error_estimate, rel=0.5)
 
@@ -154,7 +156,7 @@ def test_the_chosen_discretization_gives_the_same_values():
 )
 def test_a_limit_leaves_the_best_result_and_says_so(limit, cure):
     solution, (points, expected) = (
-        mfem.solve(load("pendulum"), tol=1e-7, **limit),
+        solve(load("pendulum"), tol=1e-7, **limit),
         reference("pendulum"),
     )
     assert not solution.converged and cure in solution.warnings[-1]
@@ -162,17 +164,17 @@ def test_a_limit_leaves_the_best_result_and_says_so(limit, cure):
 
 
 def test_a_jump_is_never_called_converged():
-    solution = mfem.solve(load("jump"), tol=1e-2, memory_limit=2e-3)
+    solution = solve(load("jump"), tol=1e-2, memory_limit=2e-3)
     assert not solution.converged and "not reached" in solution.warnings[-1]
 
 
 def test_a_value_that_is_infinite_is_never_called_converged():
     past_its_pole = load("huber").replace(running="(u^2 - x^2)/2", horizon=2, exact=None)
-    solution = mfem.solve(past_its_pole, tol=1e-2, memory_limit=2e-3)
+    solution = solve(past_its_pole, tol=1e-2, memory_limit=2e-3)
     assert not solution.converged and "may be infinite" in solution.warnings[0]
 
 
 def test_a_problem_with_no_feasible_state_says_so():
-    solution = mfem.solve(load("drift-wall").replace(horizon=3, exact=None), tol=1e-2)
+    solution = solve(load("drift-wall").replace(horizon=3, exact=None), tol=1e-2)
     assert (solution(np.linspace(-1, 1, 9)) == np.inf).all()
     assert "no feasible trajectory" in solution.warnings[-1]

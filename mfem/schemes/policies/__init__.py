@@ -1,1 +1,1 @@
-"""Policies as elements: a max-plus combination of the rewards of feedback policies, with no grid."""
+"""Policies as elements: a max-plus combination of the rewards of feedback policies."""

@@ -50,7 +50,7 @@ class Audit:
         found["doubt"] = np.maximum(found["doubt"], finer.errors)
         if envelope.problem.horizon == math.inf:
             found["lengthened"] = self._lengthened(best)
-        for i in np.flatnonzero(numbers % _REPLAYED == 0):
+        for i in np.flatnonzero(numbers % _REPLAYED == 0).tolist():
             found["doubt"][i] = max(found["doubt"][i], self._disagreement(finer, i))
         return found, best.runs
 

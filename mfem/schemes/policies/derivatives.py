@@ -31,7 +31,7 @@ def programs(
 
 
 def gradient(formula: sp.Expr, index: Mapping[sp.Symbol, int]) -> dict[int, sp.Expr]:
-    """The derivatives that are not zero, taken term by term, since a term holds few of the symbols."""
+    """The derivatives that are not zero, taken term by term: a term has few of the symbols."""
     parts = defaultdict(list)
     for term in sp.Add.make_args(formula):
         for symbol in term.free_symbols & index.keys():

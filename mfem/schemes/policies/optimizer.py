@@ -140,7 +140,8 @@ class Optimizer:
         firsts = np.append(policies.firsts, -1)[candidates]
         wanted = np.flatnonzero((firsts >= 0).any(axis=1) & ~best.is_settled)
         starts, firsts, results = best.starts[wanted], firsts[wanted], best.results[wanted]
-        courses, check_time, scratch = best.courses[wanted], alarm(), []
+        courses, check_time = best.courses[wanted], alarm()
+        scratch: list[list[NDArray[Any]]] = []
 
         def work(done: int, stop: int) -> None:
             try:
@@ -170,8 +171,8 @@ class Optimizer:
     def _scratch(self, candidates: int, parts: int, held: bool) -> list[NDArray[Any]]:
         """One thread's arrays. Only the pages that get used are ever mapped."""
         workspace, slots = np.zeros(1, layout.WORK), self.transcription.tape.slots.copy()
-        request = {"accuracy": self.accuracy, "checks": self.checks, "held": held}
-        scales = {"scale": self.scales.cost, "unit": self.scales.units}
+        request: dict[str, Any] = {"accuracy": self.accuracy, "checks": self.checks, "held": held}
+        scales: dict[str, Any] = {"scale": self.scales.cost, "unit": self.scales.units}
         for name, value in (self.transcription.facts | request | scales).items():
             if np.ndim(value):
                 workspace[name][0, : len(value)] = value

@@ -24,7 +24,8 @@ _SHORTEST = 1e-3  # of the span: the look ahead that gives the control with no t
 _CONTROL_ACCURACY = 1e-6  # of a typical cost. A control has half the digits of the value
 _FEWEST_STEPS = 500  # of a trajectory
 _MOST_SEGMENTS = 64  # of an endless trajectory that is left to settle, each half the span
-_AFFORDABLE_WORK = 2e8  # in entries of the nearest policies, for some seconds of reading
+_FEWEST_POINTS = 700  # that still make a picture
+_AFFORDABLE_WORK = 2e7  # in entries of the nearest policies, for some seconds of reading
 
 
 class PolicyReader(Reader):
@@ -38,8 +39,8 @@ class PolicyReader(Reader):
     def affordable_points(self) -> int:
         envelope = self._envelope
         work = self._steps * math.prod(envelope.optimizer.shape) * envelope.neighbours
-        work *= 20 if envelope.optimizer.transcription.has_conditions else 2
-        return int(np.clip(_AFFORDABLE_WORK / (10 * work), 400, super().affordable_points))
+        work *= 3 if envelope.optimizer.transcription.has_conditions else 1
+        return int(np.clip(_AFFORDABLE_WORK / work, _FEWEST_POINTS, super().affordable_points))
 
     @property
     def times(self) -> Floats:

@@ -46,7 +46,7 @@ REFINEMENT = 8
 UNCONFIRMED = 2
 """In units of the accuracy, the error of a run whose refinement failed."""
 CHECKS = 512
-"""Steps that confirm a reward, if a formula can have a narrow feature. An audit takes 8 times it."""
+"""Steps that confirm a reward, if a formula can have a narrow feature. An audit takes more."""
 MOST_TIGHTENINGS = 3
 """How often the accuracy is raised because an audit's finer runs disagreed."""
 

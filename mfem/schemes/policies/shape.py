@@ -21,7 +21,7 @@ def is_broad(formula: sp.Expr) -> bool:
 
 
 def is_convex(problem: Problem) -> bool:
-    """Whether the dynamics and equalities are affine, and the costs and bounds convex quadratics."""
+    """Whether the dynamics and equalities are affine, and costs and bounds convex quadratics."""
     form, variables = standard_form(problem), [*problem.states, *problem.controls]
     affine = [*problem.dynamics, *form.path_equalities, *form.final_equalities]
     for formula in affine:

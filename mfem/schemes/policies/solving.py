@@ -79,7 +79,7 @@ def _warnings(growth: Growth, obstacle: str | None, resources: Resources) -> lis
         elsewhere = f"; elsewhere the error is about {growth.estimate:.2g}" if share < 1 else ""
         warnings.append(
             f"no feasible run was found from about {share:.0%} of the region, which does not prove "
-            f"that there is none{elsewhere}. Check the conditions, the horizon and the control set, "
+            f"that there is none{elsewhere}. Check the conditions, horizon and control set, "
             "or take a region from which they can be met. If a reward has no bound, bound it"
         )
     elif growth.estimate > growth.tol:

@@ -25,7 +25,7 @@ def begun(problem: Problem, states: Floats, span: float, keep: bool = True) -> B
     is_leaving = (exits > -_ROUNDING).any(axis=1)
     ends = (is_leaving | problem.free_end) & (final <= _ROUNDING).all(axis=1) & ~is_barred
     best.costs[ends] = np.nan_to_num(-terminal[ends, 0], nan=np.inf, posinf=np.inf)
-    best.is_settled = is_barred | is_leaving
+    best.is_settled[:] = is_barred | is_leaving
     return best
 
 

@@ -1,4 +1,4 @@
-"""A problem as Newton's method takes it: smooth costs to minimize, on a tape, in normalized time."""
+"""A problem as Newton's method takes it: smooth costs on a tape, in normalized time."""
 
 import itertools
 import math

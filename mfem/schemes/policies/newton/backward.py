@@ -163,7 +163,7 @@ def _add_hessian(w: Any, point: int) -> None:
 
 @subroutine
 def _eliminate(w: Any, j: int, unit: float, share: float, run: Any, k: int, field: int) -> float:
-    """Minimize the damped model over variable j, and return its step. With no minimum, `w.gain` is NaN."""
+    """Minimize the damped model over variable j, and return its step, or NaN with no minimum."""
     pivot = w.Q[j, j] + (w.damping + _LEAST_DAMPING) * share * w.scale / (unit * unit)
     if not pivot > 0.0:
         pivot = math.nan

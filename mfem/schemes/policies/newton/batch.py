@@ -66,12 +66,12 @@ def improve(
     courses: Any,
     merits: Any,
 ) -> int:
-    """Lower each point's `results` and `best_courses`, and write the runs that did so into `kept`, one after another.
+    """Lower each point's `results`, and write the runs that did so into `kept`, one after another.
 
     `starts` has a row for each point: its state and its time to go. `candidates` has the first rows
-    of its policies, or -1. Up to `rivals` of them are improved; with none, the best is kept as it is.
-    Their intervals are first split into `parts`. The other arrays are scratch. Returns the number of
-    points done, which is all of them unless `kept` is full.
+    of its policies, or -1. Up to `rivals` of them are improved; with none, the best is kept as it
+    is. Their intervals are first split into `parts`. The arrays after `kept` are scratch. Returns
+    the number of points done, which is all of them unless `kept` is full.
     """
     w, width, used = work[0], candidates.shape[1], 0
     for point in range(len(starts)):

@@ -33,7 +33,7 @@ def barrier(u: float, low: float, high: float) -> float:
 
 @subroutine
 def _rest(slope: float, curvature: float, near: float, far: float, mu: float) -> float:
-    """The distance from the lower bound, now `near`, at which a quadratic and the barrier balance."""
+    """The distance from the lower bound, now `near`, where a quadratic and the barrier balance."""
     half = 0.5 * (near + far)
     linear = slope + mu / max(far, half) - curvature * near
     root = math.sqrt(linear * linear + 4.0 * curvature * mu)

@@ -93,11 +93,11 @@ def descend(
     courses: Any,
     row: int,
 ) -> float:
-    """Improve a run that `follow` has just made. Returns its error, and leaves its cost in `w.cost`.
+    """Improve a run that `follow` has just made. Returns its error, with its cost in `w.cost`.
 
     The error is infinite unless the run keeps its conditions and a finer integration agrees with
-    it. The work stops early once the run is sure to cost more than `bar`, or has joined the run that
-    costs that, whose course is at that row.
+    it. The work stops early once the run is sure to cost more than `bar`, or has joined the run
+    that costs that, whose course is at that row.
     """
     room = run.shape[0] - 1
     least = BARRIER_SHARE * w.accuracy

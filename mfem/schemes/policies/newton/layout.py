@@ -12,7 +12,7 @@ import numpy as np
 from mfem._base import limits
 from semirings.jit import subroutine
 
-# A policy is an array of shape (N + 1, fields, width): a row for each interval, and one for the end.
+# A policy has the shape (N + 1, fields, width): a row for each interval, and one for the end.
 CLOCK = 0  # see the columns below
 NOMINAL = 1  # y along the run that the policy was made from
 MULTIPLIER = 2  # three fields: of the conditions at the interval's end, middle and start
@@ -28,7 +28,7 @@ BEND = 3  # the part of dH/du that is quadratic in time, then the least d2H/du2
 SPLIT = 4  # the interval's error, then the parts to split it into
 NOTES = 5
 
-# An interval has seven points: the four Runge-Kutta stages, then those where conditions are imposed.
+# An interval has seven points: the four Runge-Kutta stages, then those of the conditions.
 END, MIDDLE, START = range(4, 7)
 FRACTION = np.array([0, 0.5, 0.5, 1, 1, 0.5, 0])
 TABLEAU = np.array(  # each point is the start plus h times this combination of the stages' slopes

@@ -61,7 +61,7 @@ def _gap(w: Any, run: Any, notes: Any, k: int) -> float:
 
 @subroutine
 def _integration(w: Any, code: Any, slots: Any, run: Any, notes: Any, k: int) -> float:
-    """The error of the interval's step, as a cost. Adds to `w.correction`, and sets `w.overshoot`."""
+    """The error of the interval's step, as a cost. Adds to `w.correction`; sets `w.overshoot`."""
     n, phase = w.n, run[k, CLOCK, TIME]
     h = run[k + 1, CLOCK, TIME] - phase
     for j in range(n + 2 * w.m):

@@ -1,10 +1,10 @@
 """Formulas as instructions for one small interpreter, so that no problem needs compiling.
 
 A tape is an array of integers, `code`, and an array of numbers, `slots`, that begins with the
-inputs. Program 2 f gives the values of function f, and program 2 f + 1 its Jacobian, and the Hessian
-of the sum of its rows times the inputs `WEIGHTS`. Row p of `code` says where the instructions of
-program p begin, where its outputs do, where those of the Hessian do, and where they all end. An
-instruction is (operation, result, two arguments), and an output is (slot, row, column).
+inputs. Program 2 f gives the values of function f. Program 2 f + 1 gives its Jacobian, and the
+Hessian of the sum of its rows times the inputs `WEIGHTS`. Row p of `code` says where the
+instructions of program p begin, where its outputs do, where those of the Hessian do, and where they
+all end. An instruction is (operation, result, two arguments), and an output is (slot, row, column).
 """
 
 import math
