@@ -10,7 +10,7 @@ import numpy as np
 
 from operators import rules
 from operators.base import LinearOperator
-from semirings import Semiring, series
+from semirings import Semiring, floats, series
 from semirings.arrays import Array
 from semirings.witnesses import NOWHERE, Extremum
 
@@ -54,12 +54,17 @@ class Scaling(_Diagonal):
         if isinstance(scalar, LinearOperator) or semiring.asarray(scalar).ndim:
             raise TypeError("* multiplies an operator by a scalar; the matrix product is @")
         self.scalar = semiring.asarray(scalar).copy()
+        self._is_weak = isinstance(semiring, floats.FloatSemiring) and floats.is_weak(scalar)
+
+    def beside(self, values: Array) -> Array:
+        """The scalar as an operand for those values: a Python number leaves float32 as it is."""
+        return floats.narrowed(self.scalar, values) if self._is_weak else self.scalar
 
     def _apply(self, x: Array) -> Array:
-        return self.semiring.array_mul(self.scalar, x)
+        return self.semiring.array_mul(self.beside(x), x)
 
     def _residual(self, y: Array) -> Array:
-        return self.semiring.as_idempotent().array_left_residual(self.scalar, y)
+        return self.semiring.as_idempotent().array_left_residual(self.beside(y), y)
 
     def describe(self) -> str:
         return f"scalar {self.semiring.format(self.scalar[()])}"

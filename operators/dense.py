@@ -83,7 +83,7 @@ def _compose(left: LinearOperator, right: KernelOperator) -> KernelOperator:
 
 @rules.compose.register(KernelOperator, Scaling)
 def _scale(left: KernelOperator, right: Scaling) -> KernelOperator:
-    return computed(left.semiring, left.semiring.array_mul(left.matrix, right.scalar))
+    return computed(left.semiring, left.semiring.array_mul(left.matrix, right.beside(left.matrix)))
 
 
 @rules.add.register(KernelOperator, (KernelOperator, Identity))

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import time
+import warnings
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from functools import reduce
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -17,16 +20,16 @@ from semirings.arrays import Array
 
 _ATTEMPTS = 5
 _SECONDS_FOR_A_WORKER = 60
-_LARGEST_INLINE_BYTES = 2**20  # a longer vector goes to the workers as data, not inside a task
+_SECONDS_BETWEEN_COUNTS = 1  # of the workers: a count costs a message, as a short step does
 
 
 class DistributedOperator(LinearOperator):
     """`operator`, computed by the workers of a `dask.distributed.Client`, with the same results.
 
     On first use each worker gets a block of rows and keeps it, so that only vectors travel after
-    that. If a worker is lost, the rows are dealt again to those that are left. Products, sums,
-    powers and Kronecker products are spread part by part. A part that gains nothing from being
-    cut, such as a long Monge kernel, stays on the client; `describe()` tells which were spread.
+    that. The scheduler holds a copy, and the rows are dealt again when workers come or go.
+    Products, sums, powers and Kronecker products are spread part by part. A part that gains nothing
+    from being cut, such as a long Monge kernel, stays on the client; `describe()` tells which.
     """
 
     def __init__(self, operator: LinearOperator, client: Any) -> None:
@@ -84,6 +87,61 @@ def _spread(operator: LinearOperator, client: Any) -> LinearOperator:
     return _RowBlocks(operator, client)
 
 
+class Workers:
+    """Tasks on a cluster. Dask's scheduler places them, and runs them again if a worker is lost.
+
+    Nothing is scattered, since such data dies with its worker, and a worker that is paused or
+    retiring refuses it. A worker's name is only ever a preference.
+    """
+
+    def __init__(self, client: Any) -> None:
+        _require_client(client)
+        self.client = client
+
+    def names(self) -> list[str]:
+        """The workers, once there is one."""
+        if self.client.status != "running":
+            raise RuntimeError(f"the Dask client is {self.client.status}; connect a new one")
+        while not (names := sorted(self.client.nthreads())):
+            self.gather([self.submit(int)])  # an adaptive cluster grows only for a waiting task
+        return names
+
+    def submit(self, function: Any, *arguments: Any, near: str | None = None) -> Any:
+        """The future of `function(*arguments)`."""
+        place = {"workers": [near], "allow_other_workers": True} if near else {}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self.client.submit(function, *arguments, pure=False, **place)
+
+    def keep(self, value: Any, near: str | None = None) -> Any:
+        """The future of a value, which stays on the cluster for as long as the future is held."""
+        return self.submit(_Sealed(value), near=near)
+
+    def gather(self, futures: list[Any]) -> list[Any]:
+        """Their results, however long they take, unless the cluster stays without a worker."""
+        for future in futures:
+            was_empty = False
+            while not future.done():
+                with suppress(TimeoutError):
+                    future.exception(timeout=_SECONDS_FOR_A_WORKER / 2)
+                if (is_empty := not future.done() and not self.client.nthreads()) and was_empty:
+                    raise RuntimeError(
+                        f"the cluster has had no worker for {_SECONDS_FOR_A_WORKER} s; start one"
+                    )
+                was_empty = is_empty
+        return self.client.gather(futures)
+
+
+class _Sealed:
+    """A task that returns a value. As an argument, Dask would search it and take it apart."""
+
+    def __init__(self, value: Any) -> None:
+        self._value, self.__name__ = value, type(value).__name__
+
+    def __call__(self) -> Any:
+        return self._value
+
+
 class _Block(NamedTuple):
     rows: slice
     worker: str
@@ -95,8 +153,9 @@ class _RowBlocks(LinearOperator):
 
     def __init__(self, operator: LinearOperator, client: Any) -> None:
         super().__init__(operator.semiring, operator.shape)
-        self._operator, self._client = operator, client
+        self._operator, self._workers = operator, Workers(client)
         self._blocks: list[_Block] = []
+        self._counted = -math.inf
 
     def _apply(self, x: Array) -> Array:
         return np.concatenate(self._on_every_block(x, residual=False))
@@ -115,8 +174,8 @@ class _RowBlocks(LinearOperator):
         losses = 0
         while True:
             try:
-                self._blocks = self._blocks or self._deal()
-                return self._client.gather(
+                self._deal()
+                return self._workers.gather(
                     [self._submit(block, vectors, residual) for block in self._blocks]
                 )
             except (CancelledError, KilledWorker, OSError) as error:
@@ -128,36 +187,24 @@ class _RowBlocks(LinearOperator):
                     ) from error
             time.sleep(0.1 * losses)  # the scheduler may not know of the loss yet
 
-    def _deal(self) -> list[_Block]:
-        workers = self._workers()[: self.shape[0]]
-        bounds = pairwise(self.shape[0] * k // len(workers) for k in range(len(workers) + 1))
-        return [
-            _Block(slice(*rows), worker, self._send(self._operator._rows(*rows), worker))
-            for worker, rows in zip(workers, bounds, strict=True)
-        ]
-
-    def _workers(self) -> list[str]:
-        if self._client.status != "running":
-            raise RuntimeError(f"the Dask client is {self._client.status}; connect a new one")
-        try:
-            self._client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
-        except TimeoutError:
-            raise RuntimeError(
-                f"the cluster has had no worker for {_SECONDS_FOR_A_WORKER} seconds; start one"
-            ) from None
-        return sorted(self._client.nthreads())
-
-    def _send(self, value: Any, worker: str) -> Any:
-        return self._client.scatter([value], workers=[worker], hash=False, timeout=1)[0]
+    def _deal(self) -> None:
+        """Cut the rows anew if workers have come or gone."""
+        is_recent = time.monotonic() < self._counted + _SECONDS_BETWEEN_COUNTS
+        if self._blocks and is_recent and self._workers.client.status == "running":
+            return
+        workers, self._counted = self._workers.names()[: self.shape[0]], time.monotonic()
+        if workers != [block.worker for block in self._blocks]:
+            bounds = pairwise(self.shape[0] * k // len(workers) for k in range(len(workers) + 1))
+            self._blocks = [
+                _Block(slice(*rows), name, self._workers.keep(self._operator._rows(*rows), name))
+                for name, rows in zip(workers, bounds, strict=True)
+            ]
 
     def _submit(self, block: _Block, vectors: Array, residual: bool) -> Any:
-        argument = vectors[block.rows] if residual else vectors
-        if argument.nbytes > _LARGEST_INLINE_BYTES:
-            argument = self._send(argument, block.worker)
-        # A worker that retires hands its block to another, so the task must be free to follow.
-        placement = {"workers": [block.worker], "allow_other_workers": True, "pure": False}
-        task = _residuate_block if residual else _apply_block
-        return self._client.submit(task, block.operator, argument, **placement)
+        task, argument = (
+            (_residuate_block, vectors[block.rows]) if residual else (_apply_block, vectors)
+        )
+        return self._workers.submit(task, block.operator, argument, near=block.worker)
 
 
 def _apply_block(block: LinearOperator, x: Array) -> Array:

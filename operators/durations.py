@@ -9,7 +9,7 @@ import scipy.sparse
 
 from operators import graphs
 from operators.sparse import SparseOperator
-from semirings import ElementError, complete_max_plus, exact_max_plus
+from semirings import ElementError, arrays, complete_max_plus, exact_max_plus
 from semirings.arrays import Array
 
 
@@ -21,7 +21,7 @@ def timed_graph(graph: SparseOperator, durations: Any) -> tuple[SparseOperator, 
     the others, which it leaves at no cost and in no time.
     """
     is_sparse = scipy.sparse.issparse(durations)
-    if np.ma.is_masked(durations):
+    if any(map(np.ma.is_masked, arrays.leaves(durations, np.ndarray))):
         raise ValueError("the durations have a mask; use .filled(0) where there is no arc")
     matrix = durations.tocoo() if is_sparse else durations
     if not is_sparse and not isinstance(matrix, np.ndarray):

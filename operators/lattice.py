@@ -26,8 +26,9 @@ def right_residual(B: LinearOperator, A: LinearOperator) -> LinearOperator:
     S = A.semiring.as_idempotent()
     if isinstance(A, Scaling):
         if isinstance(B, SparseOperator) and S.equal(S.right_residual(S.zero, A.scalar), S.zero):
-            return B._reweighted(S.right_residual(B.weights, A.scalar))
-        return computed(S, S.array_right_residual(matrix_of(B), A.scalar))
+            return B._reweighted(S.right_residual(B.weights, A.beside(B.weights)))
+        matrix = matrix_of(B)
+        return computed(S, S.array_right_residual(matrix, A.beside(matrix)))
     if S.commutative:
         return A.T.residual(B.T).T
     return computed(S, rows_residual(matrix_of(B), A))

@@ -52,10 +52,7 @@ class MatrixFreeKernel(LinearOperator):
                 "use KernelOperator(S, rows)"
             )
         if not isinstance(entry, TracedEntry | OpaqueEntry):
-            if min(self.shape):  # a mistake in the function shows best in plain Python
-                with np.errstate(all="ignore"):
-                    entry(self.rows[0].copy(), self.columns[0].copy())
-            entry = as_entry(entry, (self.rows.shape[1], self.columns.shape[1]))
+            entry = as_entry(entry, self.rows, self.columns)
         self._entry = entry
 
     def _apply(self, x: Array) -> Array:

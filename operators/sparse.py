@@ -45,7 +45,7 @@ class SparseOperator(LinearOperator):
         cls, semiring: Semiring, shape: tuple[int, int], tails: Any, heads: Any, weights: Any
     ) -> SparseOperator:
         """The matrix with `weights[k]` in row `tails[k]` and column `heads[k]`, in any semiring."""
-        tails, heads, weights = np.asarray(tails), np.asarray(heads), semiring.asarray(weights)
+        tails, heads, weights = *map(arrays.unmasked, (tails, heads)), semiring.asarray(weights)
         if not (tails.ndim == 1 and tails.shape == heads.shape == weights.shape):
             raise ValueError(
                 "tails, heads and weights must be vectors of one length, not of shapes "
@@ -224,12 +224,12 @@ def _compose_dense(left: SparseOperator, right: KernelOperator) -> KernelOperato
 
 @rules.compose.register(Scaling, SparseOperator)
 def _scale_left(left: Scaling, right: SparseOperator) -> SparseOperator:
-    return right._reweighted(left.semiring.mul(left.scalar, right.weights))
+    return right._reweighted(left.semiring.mul(left.beside(right.weights), right.weights))
 
 
 @rules.compose.register(SparseOperator, Scaling)
 def _scale_right(left: SparseOperator, right: Scaling) -> SparseOperator:
-    return left._reweighted(left.semiring.mul(left.weights, right.scalar))
+    return left._reweighted(left.semiring.mul(left.weights, right.beside(left.weights)))
 
 
 @rules.add.register(SparseOperator, SparseOperator)

@@ -1,10 +1,14 @@
 """Array plumbing that assumes nothing of the elements, which may themselves be sequences."""
 
 import math
-from collections.abc import Callable
+from array import ArrayType
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
+
+from semirings.errors import ElementError
 
 Array: TypeAlias = np.ndarray
 Binary: TypeAlias = Callable[[Array, Array], Array]
@@ -21,10 +25,49 @@ def box(value: Any) -> Array:
     return boxed
 
 
+def refuse_mask(value: Any) -> None:
+    """Raise an error for a masked array, whose hidden entries numpy would quietly use."""
+    if isinstance(value, np.ndarray) and hasattr(value, "mask"):
+        raise ElementError("a mask has no meaning here; use .filled(S.zero), or drop those points")
+
+
+def unmasked(values: Any) -> Array:
+    """`np.asarray`, or an error if there is a mask at any depth."""
+    for part in leaves(values, np.ndarray):
+        refuse_mask(part)
+    refuse_mask(converted := np.asanyarray(values))
+    return np.asarray(converted)
+
+
+def leaves(values: Any, kinds: Any) -> Iterator[Any]:
+    """The values of those kinds, inside any nesting of sequences and object arrays."""
+    if isinstance(values, kinds):
+        yield values
+    if isinstance(values, np.ndarray) and values.dtype == object:
+        values = np.asarray(values).ravel().tolist()
+    is_nested = isinstance(values, Sequence) and not isinstance(
+        values, str | bytes | range | memoryview
+    )
+    if is_nested and not set(map(type, values)) <= {int, float, bool, np.float64}:
+        for item in values:
+            yield from leaves(item, kinds)
+
+
+def is_array_like(value: Any) -> bool:
+    """Whether numpy reads it as an array, though it is none of `SEQUENCES`."""
+    if isinstance(value, ArrayType | deque | memoryview):
+        return True
+    is_foreign = hasattr(value, "__array__") or hasattr(value, "__array_interface__")
+    return is_foreign and not isinstance(value, np.ndarray | np.generic)
+
+
 def nested(values: Any, is_element: Callable[[Any], bool]) -> Array:
     """An array whose axes are the levels of `values` above its elements."""
+    refuse_mask(values)
     if is_element(values):
         return box(values)
+    if is_array_like(values):
+        return nested(list(values) if isinstance(values, deque) else unmasked(values), is_element)
     if isinstance(values, np.ndarray):
         if values.dtype == object or values.size == 0 or is_element(values.item(0)):
             return np.asarray(values)

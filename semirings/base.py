@@ -88,6 +88,7 @@ class Semiring(ABC):
 
     def scalar(self, value: Any) -> Any:
         """One element in its stored form, or an `ElementError` if `value` is not one."""
+        arrays.refuse_mask(value)
         value = value.item() if isinstance(value, np.generic) else value
         if isinstance(value, float) and value != value:
             raise ElementError(f"NaN is not in {self}; an absent entry is its zero, {self.zero!r}")
@@ -97,6 +98,8 @@ class Semiring(ABC):
 
     def is_element(self, value: Any) -> bool:
         """Whether `value` is one element, not an axis of them."""
+        if arrays.is_array_like(value) and not isinstance(value, Element):
+            return arrays.is_array_like(self.one)
         return not isinstance(value, self.axis_types)
 
     def elements(self) -> SearchStrategy[Any] | list[Any] | None:
@@ -105,8 +108,7 @@ class Semiring(ABC):
 
     def asarray(self, values: Any) -> Array:
         """`values` as an array of elements, or an error that names the one that is not."""
-        if isinstance(values, np.ma.MaskedArray):
-            raise ElementError(f"a mask has no meaning in {self}; use .filled(S.zero)")
+        arrays.refuse_mask(values)
         if hasattr(values, "tocoo") or hasattr(values, "to_dense"):
             raise TypeError(
                 f"expected elements of {self}, not {type(values).__name__}: use .to_dense() on "

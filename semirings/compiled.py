@@ -23,22 +23,33 @@ _SAMPLED_CELLS = 4  # each costs Python a whole sum
 _SAMPLED_TERMS = 256
 
 
-def contract(term: Operation, combine: Operation, empty: Any, a: Array, b: Array) -> Array | None:
+def contract(
+    term: Operation,
+    combine: Operation,
+    empty: Any,
+    a: Array,
+    b: Array,
+    largest_float: float = math.inf,
+    read: Callable[[Any], Any] = lambda value: value,
+) -> Array | None:
     """`arrays.contract` in machine code, or None if only Python can be trusted with it.
 
     That is so if numba cannot compile the functions, if a NaN appears, if an integer grows large
-    enough to wrap round, or if Python disagrees on a sample of the terms or of the result.
+    enough to wrap round or a finite float beyond `largest_float`, or if Python, given what `read`
+    makes of the stored numbers, disagrees on a sample of the terms or of the result.
     """
     dtype = np.result_type(a, b, np.asarray(empty))
-    limit = _SAFE_INTEGER if dtype.kind == "i" else math.inf
-    if dtype.kind not in "bif" or any(
-        x.size and max(-float(x.min()), x.max()) > limit for x in (a, b)
-    ):
+    limit = _SAFE_INTEGER if dtype.kind == "i" else largest_float
+    if dtype.kind not in "bif" or max(_sizes(a).max(), _sizes(b).max()) > limit:
         return None
     multiply, add = _scalar(term, dtype), _scalar(combine, dtype)
     if multiply is None or add is None:
         return None
     rows = _product(multiply, add)
+
+    def in_python(x: Any, y: Any) -> Any:
+        return term(read(x), read(y))
+
     batch = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
     result = np.full((*batch, a.shape[-2], b.shape[-1]), empty, dtype)
     grain = 1 + _TERMS_PER_CHUNK // (a.shape[-1] * b.shape[-1])
@@ -49,24 +60,28 @@ def contract(term: Operation, combine: Operation, empty: Any, a: Array, b: Array
         )
         sound = np.ones(len(left), bool)
         try:
-            if not _terms_agree(term, multiply, left, right):
+            if not _terms_agree(in_python, multiply, left, right):
                 return None
             parallel_for(rows, len(left), left, right, result[index], limit, sound, grain=grain)
         except (ArithmeticError, TypeError, ValueError):  # Python will say what is wrong
             return None
-        if not (sound.all() and _cells_agree(term, combine, left, right, result[index])):
+        if not (sound.all() and _cells_agree(in_python, combine, left, right, result[index])):
             return None
     return result
+
+
+def _sizes(values: Array) -> Array:
+    """The absolute values, with 0 for an infinity."""
+    return np.where(np.isinf(values), 0, np.abs(values.astype(np.float64)))
 
 
 def _terms_agree(term: Operation, compiled: Operation, a: Array, b: Array) -> bool:
     """Try scattered terms, and the largest, which may overflow on the way as a * a * b % p does."""
     i, k, j = _scattered(_SAMPLED_TERMS, *a.shape, b.shape[1])
     left, right = a[i, k].tolist(), b[k, j].tolist()
-    if a.dtype.kind == "i":
-        k = np.arange(len(b))
-        left += a[np.abs(a).argmax(axis=0), k].tolist()
-        right += b[k, np.abs(b).argmax(axis=1)].tolist()
+    k = np.arange(len(b))
+    left += a[_sizes(a).argmax(axis=0), k].tolist()
+    right += b[k, _sizes(b).argmax(axis=1)].tolist()
     return all(map(_close, map(term, left, right), map(compiled, left, right)))
 
 
@@ -100,8 +115,8 @@ def _product(multiply: Operation, add: Operation) -> Any:
                 for j in range(b.shape[1]):
                     product = multiply(factor, b[k, j])
                     total = add(c[i, j], product)
-                    within &= (-limit <= product) & (product <= limit)
-                    within &= (-limit <= total) & (total <= limit)
+                    within &= ((-limit <= product) & (product <= limit)) | math.isinf(product)
+                    within &= ((-limit <= total) & (total <= limit)) | math.isinf(total)
                     c[i, j] = total
             sound[i] = within
 

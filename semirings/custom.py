@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -42,7 +42,7 @@ class Custom(Semiring):
             self.axis_types = arrays.SEQUENCES
 
     def scalar(self, value: Any) -> Any:
-        if self._numeric and (value is None or isinstance(value, str | bytes)):
+        if self._numeric and (value is None or isinstance(value, str | bytes | Iterator)):
             raise ElementError(f"{value!r} is not in {self}, whose zero and one are numbers")
         return super().scalar(value)
 
@@ -79,11 +79,20 @@ class Custom(Semiring):
                     return floats
         return values
 
+    @property
+    def _is_integral(self) -> bool:
+        """Whether a whole float stands for an integer, which was stored beside an infinity."""
+        return self._numeric and isinstance(self.one, int)
+
     def _lifted(self, operation: Operation, a: Array, b: Array) -> Array:
-        if self._numeric and isinstance(self.one, int) and object in (a.dtype, b.dtype):
-            # Integers stored as floats, beside an infinity, would round the fractions they meet.
-            a, b = arrays.elementwise(_whole_as_int, a), arrays.elementwise(_whole_as_int, b)
-        return super()._lifted(operation, a, b)
+        if not self._is_integral:
+            return super()._lifted(operation, a, b)
+        result = super()._lifted(operation, _with_integers(a), _with_integers(b))
+        if result.dtype == np.int64 and "f" in (a.dtype.kind, b.dtype.kind):
+            # It may be joined with floats, and numpy would then round it.
+            is_safe = ((result >= -_SAFE_IN_FLOAT) & (result <= _SAFE_IN_FLOAT)).all()
+            return result.astype(np.float64 if is_safe else object)
+        return result
 
     def array_checked(self, result: Array) -> Array:
         return self._pack(result) if result.dtype == object else result
@@ -99,6 +108,11 @@ class Custom(Semiring):
             return None
         from semirings import compiled
 
+        if self._is_integral and all(
+            x.dtype != object and (_is_whole(x) | np.isinf(x)).all() for x in (a, b)
+        ):
+            # Python's side of the comparison then computes with the integers that were meant.
+            return compiled.contract(term, combine, empty, a, b, _SAFE_IN_FLOAT, _whole_as_int)
         return compiled.contract(term, combine, empty, a, b)
 
     def __eq__(self, other: object) -> bool:
@@ -201,6 +215,21 @@ def custom_semiring(
 
 def _swapped(operation: Operation) -> Operation:
     return lambda a, b: operation(b, a)
+
+
+def _is_whole(floats: Array) -> Array:
+    return (floats == np.rint(floats)) & (np.abs(floats) <= _SAFE_IN_FLOAT)
+
+
+def _with_integers(values: Array) -> Array:
+    """The values, with Python's integers in place of whole floats."""
+    if values.dtype == object:
+        return arrays.elementwise(_whole_as_int, values)
+    if values.dtype.kind != "f":
+        return values
+    result, is_whole = values.astype(object), _is_whole(values)
+    result[is_whole] = values[is_whole].astype(np.int64).astype(object)
+    return result
 
 
 def _whole_as_int(value: Any) -> Any:

@@ -13,6 +13,17 @@ from semirings.arrays import Array
 if TYPE_CHECKING:
     from semirings.base import Semiring
 
+# numpy's functions that only move, count or compare entries. Any other would compute with the
+# ordinary + and ×, or fill in an ordinary 0.
+_BLIND_TO_ARITHMETIC = """
+    allclose append array2string array_equal array_equiv array_repr array_split array_str atleast_1d
+    atleast_2d atleast_3d block broadcast_arrays broadcast_to column_stack concatenate copy copyto
+    delete diagonal dstack empty_like expand_dims flip fliplr flipud full_like hsplit hstack insert
+    isclose iscomplexobj isin isneginf isposinf isrealobj may_share_memory moveaxis ndim ravel
+    repeat reshape result_type roll rot90 save savetxt savez savez_compressed shape shares_memory
+    size split squeeze stack swapaxes take take_along_axis tile transpose unique vsplit vstack where
+"""
+
 
 def _infix(operation: str, reflected: bool = False) -> Callable[[Element, Any], Any]:
     def method(self: Element, other: Any) -> Any:
@@ -33,7 +44,8 @@ class Element:
 
     `+` is ⊕, `*` is ⊗, `@` the matrix product, `&` the meet, `b / a` the right residual and
     `a.residual(b)` the left one. `**` repeats `*`, entry by entry. Comparisons use the natural
-    order, entry by entry. `.values` is the plain array.
+    order, entry by entry. `.values` is the plain array. A numpy function that would apply ordinary
+    arithmetic to it, such as `np.dot`, raises a `TypeError`.
     """
 
     __array_ufunc__ = None  # or `array + element` would be numpy's addition
@@ -144,8 +156,22 @@ class Element:
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.values, dtype, copy=copy)
 
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        if function.__name__ not in _BLIND_TO_ARITHMETIC.split():
+            raise TypeError(
+                f"numpy's {function.__name__} knows nothing of {self.semiring}: use @, +, *, "
+                "matrix_power and the semiring's methods, or .values for the plain numbers"
+            )
+        return function(*_plain(arguments), **{key: _plain(v) for key, v in options.items()})
+
     def __repr__(self) -> str:
         return display.array_text(self.semiring, self.values, f"{self.semiring}(")
 
     def _repr_latex_(self) -> str:
         return f"${display.array_latex(self.semiring, self.values)}$"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return type(value)(map(_plain, value))
+    return value.values if isinstance(value, Element) else value

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from semirings import arrays
 from semirings.arrays import SEQUENCES, Array
 from semirings.base import Semiring
 from semirings.element import Element
@@ -57,10 +58,14 @@ class FloatSemiring(Semiring):
         return super().array_matmul(a, b).astype(np.result_type(a, b), copy=False)
 
     def _floats(self, values: Any) -> Array:
-        if isinstance(values, list | tuple):
-            self._refuse_foreign_elements(values)
+        if type(values) is np.ndarray and values.dtype in (np.float64, np.float32):
+            return values
+        for element in arrays.leaves(values, Element):
+            self.require_same(element.semiring)
         try:
-            array = np.asarray(values)
+            array = arrays.unmasked(values)
+        except ElementError:
+            raise
         except ValueError:
             raise ValueError("the rows differ in shape: give them one length") from None
         if array.dtype in (np.float64, np.float32):
@@ -74,13 +79,9 @@ class FloatSemiring(Semiring):
         except (OverflowError, TypeError) as error:
             raise ElementError(f"{self} holds floats, and a value is not one: {error}") from None
 
-    def _refuse_foreign_elements(self, values: list[Any] | tuple[Any, ...]) -> None:
-        if set(map(type, values)) & {list, tuple, Element}:
-            for value in values:
-                if isinstance(value, Element):
-                    self.require_same(value.semiring)
-                elif isinstance(value, list | tuple):
-                    self._refuse_foreign_elements(value)
+    def _pair(self, a: Any, b: Any) -> tuple[Array, Array]:
+        x, y = super()._pair(a, b)
+        return narrowed(x, y) if is_weak(a) else x, narrowed(y, x) if is_weak(b) else y
 
     def _holds(self, array: Array) -> bool:
         """One pass for each bound that matters. An extremum is NaN if any entry is."""
@@ -99,3 +100,17 @@ class FloatSemiring(Semiring):
         if np.isnan(value):
             return f"NaN{place} is not in {self}; an absent entry is its zero, {self.zero}"
         return f"{value:+}{place} is not in {self}; {self.advice}"
+
+
+def is_weak(value: Any) -> bool:
+    """Whether it is a Python number, which as in numpy takes the precision of what it meets."""
+    return type(value) in (int, float)
+
+
+def narrowed(scalar: Array, other: Array) -> Array:
+    """A float64 scalar in float32, if the other operand is and the scalar is within its range."""
+    if other.dtype != np.float32 or scalar.dtype != np.float64:
+        return scalar
+    size, limits = abs(scalar.item()), np.finfo(np.float32)
+    fits = size in (0, math.inf) or float(limits.tiny) <= size <= float(limits.max)
+    return scalar.astype(np.float32) if fits else scalar

@@ -153,11 +153,11 @@ class Functions(Semimodule):
     def _matrix(self, family: Sequence[Any]) -> Array:
         return np.stack(family, axis=1) if family else self.semiring.zeros((len(self.points), 0))
 
-    def _scalar(self, value: Any) -> Array:
+    def _scalar(self, value: Any) -> Any:
         scalar = self.semiring.asarray(value)
         if scalar.ndim:
             raise ValueError(f"expected a scalar of {self.semiring}, not shape {scalar.shape}")
-        return scalar
+        return value
 
     def __repr__(self) -> str:
         return f"{self.semiring}^{len(self.points)}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sized
+from contextlib import suppress
 from numbers import Rational
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -15,8 +16,10 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-_FLOAT_DOUBLINGS = 2200  # enough to take the least positive float to infinity
-_OTHER_DOUBLINGS = 12  # the size of any other value may double at each of them
+_MOST_DOUBLINGS = 2200  # enough to take the least positive float to infinity
+# The size of a value may double at each doubling, so after the first few it has to stay small.
+_FREE_DOUBLINGS = 12
+_LARGEST_PICKLE = 4096
 _LONGEST_ELEMENT = 1000
 
 
@@ -32,7 +35,9 @@ def repeated(multiply: Callable[[T, T], T], base: T, exponent: int) -> T:
 
 def geometric_sum(semiring: Semiring, a: Any) -> Any:
     """1 ⊕ a ⊕ a² ⊕ ..., if its partial sums settle or, being numbers, grow to top."""
-    total = _settled_sum(semiring, a)
+    total = None
+    with suppress(OverflowError):  # a growing integer has met a float
+        total = _settled_sum(semiring, a)
     top = getattr(semiring, "top", None)
     if total is None and isinstance(a, Rational) and isinstance(top, float):
         # Exact numbers grow for ever, but their floats get to infinity.
@@ -45,7 +50,9 @@ def geometric_sum(semiring: Semiring, a: Any) -> Any:
 
 def _settled_sum(semiring: Semiring, a: Any) -> Any:
     total, power = semiring.one, a
-    for _ in range(_FLOAT_DOUBLINGS if isinstance(a, float) else _OTHER_DOUBLINGS):
+    for doublings in range(_MOST_DOUBLINGS):
+        if doublings >= _FREE_DOUBLINGS and not _is_small((total, power)):
+            return None
         following = semiring.scalar_add(total, semiring.scalar_mul(power, total))
         if semiring.scalar_equal(following, total):
             # The sums of 2, 4, 8, ... terms of 1 - 1 + 1 - ... agree, yet it has no sum.
@@ -56,6 +63,15 @@ def _settled_sum(semiring: Semiring, a: Any) -> Any:
             return None
         total, power = following, semiring.scalar_mul(power, power)
     return None
+
+
+def _is_small(values: Any) -> bool:
+    import cloudpickle
+
+    try:
+        return len(cloudpickle.dumps(values)) <= _LARGEST_PICKLE
+    except Exception:  # its size cannot be told
+        return False
 
 
 def matrix_plus(semiring: Semiring, matrix: Array) -> Array:

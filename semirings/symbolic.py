@@ -10,6 +10,7 @@ import sympy
 
 from semirings.arrays import Array
 from semirings.errors import ElementError, MissingOperationError
+from semirings.extrema import Max, Min, as_written, extremum
 from semirings.inequalities import is_never_positive
 from semirings.ordered import CompleteSemiring
 from semirings.tropical import Tropical
@@ -21,7 +22,10 @@ _INFINITIES = (sympy.oo, -sympy.oo)
 
 
 class SymbolicTropical(Tropical):
-    """sympy expressions. `leq` and `equal` say whether a relation holds for all real letters."""
+    """sympy expressions. `leq` and `equal` say whether a relation holds for all real letters.
+
+    That is decided for piecewise linear expressions. Of others, it is an error if it cannot be.
+    """
 
     kind = "symbolic_"
 
@@ -47,7 +51,7 @@ class SymbolicTropical(Tropical):
         undefined = value.has(sympy.nan, sympy.zoo, *_INFINITIES) or value.is_extended_real is False
         if undefined and value not in _INFINITIES:
             raise ElementError(f"{value} is not in {self}: it is NaN, infinite or not real")
-        return super().scalar(value)
+        return super().scalar(as_written(value))
 
     def _array_from(self, values: Any) -> Array:
         return super()._array_from(
@@ -58,22 +62,28 @@ class SymbolicTropical(Tropical):
         return self._array_from(result)
 
     def scalar_add(self, a: Any, b: Any) -> Any:
-        return (sympy.Max if self.maximize else sympy.Min)(a, b)
+        return extremum(Max if self.maximize else Min, a, b)
 
     def scalar_meet(self, a: Any, b: Any) -> Any:
-        return (sympy.Min if self.maximize else sympy.Max)(a, b)
+        return extremum(Min if self.maximize else Max, a, b)
 
     def scalar_leq(self, a: Any, b: Any) -> bool:
+        return _decided(self._is_below(a, b), a, "≤", b)
+
+    def scalar_equal(self, a: Any, b: Any) -> bool:
+        forth = self._is_below(a, b)
+        if forth is False or (back := self._is_below(b, a)) is False:
+            return False
+        return _decided(forth and back, a, "=", b)
+
+    def _is_below(self, a: Any, b: Any) -> bool | None:
         if a == b or a in _INFINITIES or b in _INFINITIES:
             return a in (b, self.zero) or b == -self.zero
         return is_never_positive(a - b if self.maximize else b - a)
 
-    def scalar_equal(self, a: Any, b: Any) -> bool:
-        return self.scalar_leq(a, b) and self.scalar_leq(b, a)
-
     def scalar_star(self, a: Any) -> Any:
         if (
-            not self.scalar_leq(a, self.one)
+            not self._is_below(a, self.one)
             and not (a if self.maximize else -a).is_extended_positive
         ):
             raise MissingOperationError(
@@ -90,6 +100,15 @@ class SymbolicTropical(Tropical):
 
         x, y = sympy.symbols("x y", real=True)
         return strategies.sampled_from([x, y, x + 1, y - x, 2 * x, sympy.Rational(-1, 2)])
+
+
+def _decided(verdict: bool | None, a: Any, relation: str, b: Any) -> bool:
+    if verdict is None:
+        raise MissingOperationError(
+            f"neither a proof nor a counterexample was found for {a} {relation} {b}; simplify the "
+            "two sides, or substitute for the letters"
+        )
+    return verdict
 
 
 class CompleteSymbolicTropical(SymbolicTropical, CompleteSemiring):

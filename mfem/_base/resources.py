@@ -1,8 +1,8 @@
 """What a solve may use, and what it would take."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from operator import call
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -12,7 +12,6 @@ from mfem._base.errors import InputError
 from operators import LinearOperator
 
 GIB = 2**30
-_SECONDS_FOR_A_WORKER = 60
 
 Result = TypeVar("Result")
 
@@ -70,24 +69,14 @@ class Resources:
         """
         if self.client is None or not len(rows):
             return [function(rows)]
-        workers = self._workers()[: len(rows)]
-        with warnings.catch_warnings():
-            # Scattered data would be quieter, but is lost with the worker that holds it.
-            warnings.filterwarnings("ignore", "Sending large graph")
-            shared = self.client.submit(Call(Call, function), pure=False)
-            futures = [
-                self.client.submit(
-                    Call.__call__, shared, block, workers=[w], allow_other_workers=True, pure=False
-                )
-                for w, block in zip(workers, np.array_split(rows, len(workers)), strict=True)
-            ]
-        return self.client.gather(futures)
+        from operators.distributed import Workers
 
-    def _workers(self) -> list[str]:
-        if not hasattr(self.client, "nthreads"):
-            raise TypeError(f"expected a dask.distributed.Client, not {type(self.client).__name__}")
-        self.client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
-        return sorted(self.client.nthreads())
+        workers = Workers(self.client)
+        names, shared = workers.names()[: len(rows)], workers.keep(function)
+        blocks = zip(names, np.array_split(rows, len(names)), strict=True)
+        return workers.gather(
+            [workers.submit(call, shared, block, near=name) for name, block in blocks]
+        )
 
 
 class Call:

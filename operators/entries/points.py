@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from semirings.arrays import unmasked
+
 if TYPE_CHECKING:
     from operators.entries.tree import Tree
 
@@ -17,7 +19,7 @@ class PointSet:
 
     def __init__(self, points: ArrayLike) -> None:
         advice = "a kernel's rows and columns are lists of numbers, or tables with one point a row"
-        if np.iscomplexobj(points):
+        if np.iscomplexobj(points := unmasked(points)):
             raise TypeError(f"{advice}; they cannot be complex")
         array = np.array(points, dtype=float, order="C")
         if array.ndim not in (1, 2) or array.shape[1:] == (0,):

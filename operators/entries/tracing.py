@@ -41,12 +41,13 @@ TEMPLATES = {
 }
 CONDITIONS = {name for name in TEMPLATES if name.startswith(("less", "greater", "logical"))}
 CONDITIONS |= {"equal", "not_equal"}
-_SYNONYMS = {
-    "bitwise_and": "logical_and",
-    "bitwise_or": "logical_or",
-    "invert": "logical_not",
-    "fabs": "absolute",
+_BITWISE = {"bitwise_and": "logical_and", "bitwise_or": "logical_or", "invert": "logical_not"}
+# What numpy does to booleans, where True + True is True.
+_ON_CONDITIONS = _BITWISE | {
+    **dict.fromkeys(("add", "maximum"), "logical_or"),
+    **dict.fromkeys(("multiply", "minimum"), "logical_and"),
 }
+_SYNONYMS = {"fabs": "absolute"}
 _LONGEST_PRODUCT = 64
 
 
@@ -97,10 +98,24 @@ class Tape:
             self.steps.append(step)
         return Traced(self, self._slots[step])
 
+    def _is_condition(self, value: Any) -> bool:
+        if isinstance(value, Traced):
+            return self.steps[value.slot].operation in CONDITIONS
+        return isinstance(value, bool)
+
     def apply(self, operation: str, *values: Any) -> Any:
         """Record a numpy function of the values, or a simpler equivalent."""
         values = tuple(map(_scalar, values))
+        truths = list(map(self._is_condition, values))
+        if operation in _ON_CONDITIONS and all(truths):
+            operation = _ON_CONDITIONS[operation]
+        elif operation == "where" and all(truths):
+            return (values[0] & values[1]) | (np.logical_not(values[0]) & values[2])
+        elif operation in _BITWISE or (all(truths) and operation not in CONDITIONS):
+            raise TypeError(f"cannot trace {operation} on these types")
         match operation, *values:
+            case _ if any(truths) and operation != "clip":  # 0 + True is a number, and True is not
+                pass
             case "power", base, exponent if isinstance(exponent, Real) and _is_small(exponent):
                 return _integer_power(base, int(float(exponent)))
             case ("add", int(0), value) | ("add" | "subtract", value, int(0)):
@@ -144,7 +159,11 @@ class Traced(NDArrayOperatorsMixin):
         self.tape, self.slot = tape, slot
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *values: Any, **options: Any) -> Any:
-        if method != "__call__" or any(getattr(value, "ndim", 0) for value in values):
+        if (
+            method != "__call__"
+            or "dtype" in options
+            or any(getattr(value, "ndim", 0) for value in values)
+        ):
             return _elementwise(ufunc, method, values, options)
         return self.tape.apply(_SYNONYMS.get(ufunc.__name__, ufunc.__name__), *values)
 
@@ -174,13 +193,17 @@ class TracedArray(np.ndarray):
 
 
 def _elementwise(ufunc: np.ufunc, method: str, values: Any, options: dict[str, Any]) -> Any:
-    plain = [np.asarray(value, dtype=object) for value in values]
-    if ufunc.signature is None and hasattr(np, ufunc.__name__):
-        ufunc = np.frompyfunc(getattr(np, ufunc.__name__), ufunc.nin, 1)
+    plain, name = [np.asarray(value, dtype=object) for value in values], ufunc.__name__
+    if ufunc.signature is None and hasattr(np, name):
+        ufunc = np.frompyfunc(getattr(np, name), ufunc.nin, 1)
     targets = options.pop("out", ())
     if not all(isinstance(target, Traced | TracedArray) for target in targets):
         raise TypeError("cannot trace a store into an array of floats")
-    options.pop("dtype", None)
+    dtype = options.pop("dtype", None)
+    if dtype is not None and np.dtype(dtype) != (bool if name.startswith("logical") else float):
+        raise TypeError(f"cannot trace a cast to {np.dtype(dtype)}")
+    if dtype == np.float64 or (name in ("add", "multiply") and method != "__call__"):
+        plain = [np.asarray(value + 0, dtype=object) for value in plain]  # booleans are counted
     result = _as_traced(getattr(ufunc, method)(*plain, **options))
     for target in targets:
         if isinstance(target, TracedArray):

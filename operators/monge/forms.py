@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from semirings import rounding
-from semirings.arrays import Array
+from semirings.arrays import Array, unmasked
 
 
 class Kind(IntEnum):
@@ -132,7 +132,7 @@ def _positive(name: str, value: float) -> float:
 
 
 def _coordinates(name: str, values: ArrayLike) -> Array:
-    if np.iscomplexobj(values):
+    if np.iscomplexobj(values := unmasked(values)):
         raise TypeError(f"the coordinates of the {name} must be real, not complex")
     coordinates = np.array(values, dtype=np.float64)
     if coordinates.ndim != 1:

@@ -156,6 +156,29 @@ def test_workers_retire_until_none_is_left(monkeypatch):
         D @ x
 
 
+def test_a_cluster_that_grows_retires_and_pauses():
+    def pause(dask_worker):
+        dask_worker.memory_manager.memory_pause_fraction = False
+        dask_worker.status = type(dask_worker.status).paused
+
+    A, x = dense(4, 200_000), values(200_000)
+    with local_client(0, processes=False, protocol="tcp://") as client:
+        adaptive = client.cluster.adapt(minimum=0, maximum=1, interval="50ms", wait_count=999)
+        D = DistributedOperator(A, client)
+        np.testing.assert_array_equal(D @ x, A @ x)
+        adaptive.stop()
+        client.cluster.scale(3)
+        client.wait_for_workers(3)
+        D = DistributedOperator(A, client)
+        for change in (
+            lambda: None,
+            lambda: client.retire_workers(n=1),
+            lambda: client.run(pause, workers=[min(client.nthreads())]),
+        ):
+            change()
+            np.testing.assert_array_equal(D @ x, A @ x)
+
+
 def test_bad_arguments_are_named(client):
     with pytest.raises(TypeError, match=r"distributed\.Client, not str"):
         DistributedOperator(dense(2, 2), "an address")

@@ -3,7 +3,9 @@ import math
 import numpy as np
 import pytest
 
+from operators import MatrixFreeKernel
 from operators.entries.tracing import trace
+from semirings import max_plus
 
 MATRIX = np.array([[1.0, 2.0], [3.0, 4.0]])
 
@@ -60,3 +62,38 @@ def test_the_steps_do_not_depend_on_the_constants():
         return trace(lambda y, x: a * (y[0] - x[0]) ** 2 + b * x[0], 1, 1)
 
     assert program(0.5, 3.0).steps == program(1.0, 1.0).steps == program(0.0, -2.0).steps
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda y, x: -5.0 * ((y[0] > 0) + (x[0] > 0)),
+        lambda y, x: sum(y > x) + np.sum(y > 0) + np.mean(x > 0) + ((y > 0) @ (x > 0)),
+        lambda y, x: 1.0 * (np.where(y[1] > 0, y[0] > 0, x[0] > 0) + (x[1] > 0)),
+        lambda y, x: 1 * (y[0] > 0) + (x[0] > 0) + np.maximum(y[1] > 0, x[1] > 0),
+    ],
+)
+def test_conditions_add_up_as_in_numpy(function):
+    rows, columns = np.random.default_rng(0).normal(size=(2, 12, 2))
+    assert trace(function, 2, 2) is not None
+    expected = [[function(y, x) for x in columns] for y in rows]
+    assert MatrixFreeKernel(max_plus, function, rows, columns).to_dense().tolist() == expected
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda y, x: np.sum(y * x, dtype=int),
+        lambda y, x: np.exp(y[0] > x[0]),
+        lambda y, x: 1.0 * ((y[0] > 99) + (x[0] > 99)) if y[1] > 0 else 0.0,
+    ],
+)
+def test_an_entry_is_the_functions_own_or_is_refused(function):
+    rows, columns = 3 * np.random.default_rng(0).normal(size=(2, 200, 2))
+    rows[7], columns[9] = 100, 100
+    try:
+        A = MatrixFreeKernel(max_plus, function, rows, columns)
+    except TypeError as error:
+        assert "entry(row, column)" in str(error)
+    else:
+        assert A[7].tolist() == [function(rows[7], x) for x in columns]
