@@ -18,10 +18,14 @@ from .kronecker import KroneckerOperator as KroneckerOperator
 from .maps import ResiduatedMap as ResiduatedMap
 from .matrix_free import MatrixFreeKernel as MatrixFreeKernel
 from .monge import MongeKernel as MongeKernel
+from .paths import all_paths as all_paths
 from .paths import optimal_path as optimal_path
 from .periodicity import cyclicity as cyclicity
 from .periodicity import transient as transient
 from .permanents import permanent as permanent
+from .plots.graph import plot_graph as plot_graph
+from .plots.polynomial import plot_polynomial as plot_polynomial
+from .plots.span import plot_span as plot_span
 from .projector import Projector as Projector
 from .pruned import PrunedKernel as PrunedKernel
 from .sparse import SparseOperator as SparseOperator
