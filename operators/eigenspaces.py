@@ -74,10 +74,7 @@ def spectrum(A: LinearOperator, *, tolerance: float | None = None) -> list[Eigen
     for circuit in circuits:
         if (rank := ranks[circuit[0]]) == upstream[circuit[0]]:
             spectral.setdefault(rank, []).append(circuit)
-    return [
-        _eigenspace(graph, classes.means.high[roots[ranks[roots] == rank]].max(), spectral[rank])
-        for rank in sorted(spectral, reverse=True)
-    ]
+    return [_eigenspace(graph, spectral[rank]) for rank in sorted(spectral, reverse=True)]
 
 
 def _ranks(means: Means) -> Array:
@@ -91,11 +88,13 @@ def _ranks(means: Means) -> Array:
     return ranks
 
 
-def _eigenspace(graph: SparseOperator, mean: Any, circuits: list[list[int]]) -> Eigenspace:
+def _eigenspace(graph: SparseOperator, circuits: list[list[int]]) -> Eigenspace:
     S, roots = graph.semiring, [circuit[0] for circuit in circuits]
     graph = graph._reweighted(graph.weights, graphs.reaching(graph, np.array(roots))[graph.heads])
-    if graph.weights.dtype == object:
-        value, gains = from_weights(S, np.array(mean)).item(), to_weights(S, graph.weights) - mean
+    weights = to_weights(S, graph.weights)
+    mean = optimal_policy(graph, weights, np.ones_like(weights)).rates.max()  # as `eigen` rounds it
+    if weights.dtype == object:
+        value, gains = from_weights(S, np.array(mean)).item(), weights - mean
         arcs = Arcs(graph.bounds, graph.tails, graph.heads, gains, np.zeros_like(gains))
     else:
         value, arcs = normalized(graph, mean)

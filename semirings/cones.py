@@ -9,6 +9,7 @@ only through ties. Each coordinate carries the allowances of the entries that it
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -187,7 +188,10 @@ def _in_fastest_numbers(
     numbers = [*map(Fraction, gains[is_finite]), *map(Fraction, allowances[is_finite])]
     unit = math.lcm(*{number.denominator for number in numbers})
     whole = np.array([int(number * unit) for number in numbers], object).reshape(2, -1)
-    fits = abs(whole).max(initial=0) * 8 * (1 + gains.size) < _WHOLE
+    largest = abs(whole).max(initial=0) * 8 * (1 + gains.size)  # of any sum on the way
+    if largest > sys.float_info.max:  # Python cannot add such an integer to -inf
+        whole, unit = np.array(numbers, object).reshape(2, -1), 1
+    fits = largest < _WHOLE
     gains = np.full(gains.shape, -np.inf, np.float64 if fits else object)
     allowances = np.zeros_like(gains)
     gains[is_finite], allowances[is_finite] = whole

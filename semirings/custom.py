@@ -85,7 +85,7 @@ class Custom(Semiring):
         return self._numeric and isinstance(self.one, int)
 
     def _lifted(self, operation: Operation, a: Array, b: Array) -> Array:
-        if not self._is_integral:
+        if not (self._is_integral or (self._numeric and object in (a.dtype, b.dtype))):
             return super()._lifted(operation, a, b)
         result = super()._lifted(operation, _with_integers(a), _with_integers(b))
         if result.dtype == np.int64 and "f" in (a.dtype.kind, b.dtype.kind):

@@ -16,12 +16,13 @@ if TYPE_CHECKING:
 # numpy's functions that only move, count or compare entries. Any other would compute with the
 # ordinary + and ×, or fill in an ordinary 0.
 _BLIND_TO_ARITHMETIC = """
-    allclose append array2string array_equal array_equiv array_repr array_split array_str atleast_1d
-    atleast_2d atleast_3d block broadcast_arrays broadcast_to column_stack concatenate copy copyto
-    delete diagonal dstack empty_like expand_dims flip fliplr flipud full_like hsplit hstack insert
-    isclose iscomplexobj isin isneginf isposinf isrealobj may_share_memory moveaxis ndim ravel
-    repeat reshape result_type roll rot90 save savetxt savez savez_compressed shape shares_memory
-    size split squeeze stack swapaxes take take_along_axis tile transpose unique vsplit vstack where
+    allclose append argmax argmin argsort array2string array_equal array_equiv array_repr
+    array_split array_str atleast_1d atleast_2d atleast_3d block broadcast_arrays broadcast_to
+    column_stack concatenate copy copyto delete diagonal dstack empty_like expand_dims flip fliplr
+    flipud full_like hsplit hstack insert isclose iscomplexobj isin isneginf isposinf isrealobj
+    may_share_memory moveaxis ndim ravel repeat reshape result_type roll rot90 save savetxt savez
+    savez_compressed shape shares_memory size sort split squeeze stack swapaxes take take_along_axis
+    tile transpose unique vsplit vstack where
 """
 
 

@@ -111,7 +111,11 @@ def _draw_arc(ax: Axes, curve: Array, label: str, is_critical: bool) -> None:
     ax.annotate("", _pair(curve[-1]), _pair(curve[-len(curve) // 8]), arrowprops=arrow | {"lw": 0})
     if label:
         box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-        look = PLAIN | {"color": RED if is_critical else INK, "fontsize": 9, "bbox": box}
+        look: dict[str, Any] = PLAIN | {
+            "color": RED if is_critical else INK,
+            "fontsize": 9,
+            "bbox": box,
+        }
         # Off the middle, where the diagonals of a regular polygon cross.
         ax.text(*_pair(curve[int(0.42 * len(curve))]), label, ha="center", va="center", **look)
 

@@ -82,6 +82,11 @@ def test_spectra_against_all_circuits():
             assert counts == [len(span.generators) for _, span in expected]
 
 
+def test_the_first_eigenvalue_is_that_of_eigen():
+    for a in 1000 + np.random.default_rng(3).integers(10, size=(20, 3, 3)) / 10:
+        assert spectrum(sr.max_plus(a))[0].value == eigen(sr.max_plus(a)).value
+
+
 def test_a_huge_entry_makes_no_circuit_critical():
     A = sr.max_plus([[0.1, -1e30, -1e30], [-1e30, -5.1, 0.3], [-1e30, -0.7, -INF]])
     assert spectrum(A)[0].circuits == eigen(A).circuits == [[0]]

@@ -92,7 +92,7 @@ def below(limit):
 BROKEN_SEMIRINGS = {
     "operations leave their operands unchanged": {"one": {1}, "scalar_add": method(set.discard)},
     "results are elements": {"scalar": below(13), "scalar_mul": method(operator.mul)},
-    "equal elements behave alike": {"scalar_equal": method(lambda a, b: a % 2 == b % 2)},
+    "equal elements behave alike": {"scalar_equal": method(lambda a, b: a % 3 == b % 3)},
     "addition is associative": {"scalar_add": method(lambda a, b: abs(a - b) + 1)},
     "addition is commutative": {"scalar_add": method(lambda a, b: b if a == 1 else a)},
     "zero is the additive identity": {"zero": 2},

@@ -1,0 +1,77 @@
+"""Games, paths and cones
+
+The games are random sparse max-plus matrices with five arcs a node, and `eigen` runs on one of the
+two. Each bias is checked. `optimal_path` joins two far nodes of a ring with four random chords a
+node, and the same weights serve every semiring. The cones come from random decimal inequalities.
+"""
+
+from functools import partial
+
+import numpy as np
+import scipy.sparse
+
+from operators import KernelOperator, cone, eigen, mean_payoff, optimal_path, solve_two_sided
+from semirings import max_min, max_plus, max_times, min_plus
+from tests.benchmarks.harness import GIB, Row, at_most, compare, duration, footprint, seconds
+
+PEAK = """
+from operators import mean_payoff
+from tests.benchmarks.bench_games import random_game
+mean_payoff(*random_game({nodes}))
+"""
+
+
+def random_arcs(nodes, seed):
+    """A ring and four chords a node, so that no row or column is empty."""
+    rng, ring = np.random.default_rng(seed), np.roll(np.arange(nodes), -1)
+    heads = np.column_stack([ring, rng.integers(nodes, size=(nodes, 4))]).ravel()
+    return scipy.sparse.csr_array((rng.random(5 * nodes), heads, range(0, 5 * nodes + 1, 5)))
+
+
+def random_game(nodes):
+    return [KernelOperator(max_plus, random_arcs(nodes, seed)) for seed in (0, 1)]
+
+
+def games():
+    times = []
+    for power in (4, 5):
+        A, B = random_game(10**power)
+        game, what = mean_payoff(A, B), f"`mean_payoff`, 10^{power} nodes"
+        np.testing.assert_allclose(B.residual(A @ game.bias), game.bias + game.values, atol=1e-9)
+        timing = compare(partial(mean_payoff, A, B), partial(eigen, A), pairs=3)
+        times.append(timing.ours)
+        note = {"time": duration(timing.ours), "iterations": str(game.iterations)}
+        yield at_most(what, 1 / timing.speedup, 30, "{:.1f}×", note, "time over `eigen`'s")
+        peak = footprint(PEAK.format(nodes=10**power)).peak_bytes / GIB
+        yield at_most(what, peak, 1, "{:.2f} GiB", column="peak memory")
+    yield Row("`mean_payoff`, ten times the nodes", {"growth": f"{times[1] / times[0]:.1f}×"})
+
+
+def paths(nodes=1500):
+    arcs = random_arcs(nodes, 0)
+    search = {
+        S: partial(optimal_path, KernelOperator(S, arcs), 0, nodes // 2)
+        for S in (min_plus, max_min, max_times)
+    }
+    for S in (max_min, max_times):
+        timing, what = compare(search[S], search[min_plus]), f"`optimal_path`, `{S}`, n = {nodes:,}"
+        time = {"time": duration(timing.ours)}
+        yield at_most(what, 1 / timing.speedup, 3, note=time, column="time over min-plus's")
+
+
+def systems():
+    A, B = random_game(10**4)
+    time = seconds(partial(solve_two_sided, A, B * 0.5), repeats=3)
+    yield Row("`solve_two_sided`, 10^4 unknowns", {"time": duration(time), "generators": ""})
+    for shape in [(10, 8), (20, 10)]:
+        a, b = np.random.default_rng(0).integers(-50, 50, (2, *shape)) / 10
+        listed = partial(cone, max_plus(a), max_plus(b + 2))
+        count, time = len(listed().generators), seconds(listed, repeats=1, warm_up=False)
+        what = f"`cone`, {shape[0]} inequalities in {shape[1]} unknowns"
+        yield Row(what, {"time": duration(time), "generators": f"{count:,}"})
+
+
+def run():
+    yield from games()
+    yield from paths()
+    yield from systems()
