@@ -105,7 +105,9 @@ class _Chords:
 def _primal_bound(chords: _Chords, elements: Space, domain: Box | Ball) -> float | str:
     """The bound, or the hypothesis that fails."""
     if not elements.has_profile_of(QuadraticSpace):
-        return "the elements are not quadratic"
+        return "the elements are not quadratic" + ", with a diagonal hessian" * isinstance(
+            elements, QuadraticSpace
+        )
     assert isinstance(elements, QuadraticSpace)
     c = elements.hessian[0]
     if (elements.hessian != c).any():

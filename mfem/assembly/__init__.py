@@ -6,8 +6,9 @@ Every function takes a problem whose sense is "max" and a discretization. Operat
 
 from mfem.assembly.cost import Structure
 from mfem.assembly.initial import initial
-from mfem.assembly.matrices import mass, propagated, stiffness, transition
+from mfem.assembly.matrices import mass, propagated, stiffness
 from mfem.assembly.nodes import sample_nodes
+from mfem.assembly.transitions import transition
 
 __all__ = [
     "Structure",

@@ -36,7 +36,8 @@ def axis_terms(expression: sp.Expr, states: Sequence[sp.Symbol]) -> list[sp.Expr
 
 def trajectory_factors(problem: Problem, d: Discretization) -> list[tuple[Problem, Space]]:
     """Each axis's problem and elements, if the sampled `trajectory` stiffness splits."""
-    parts, factors = axis_problems(problem) if d.search is None else None, d.elements.factors()
+    has_box = d.search is not None and d.search.box is not None
+    parts, factors = None if has_box else axis_problems(problem), d.elements.factors()
     return list(zip(parts, factors, strict=True)) if parts and factors else []
 
 

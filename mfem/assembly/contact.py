@@ -6,12 +6,13 @@ from mfem.geometry.grid import Floats
 from mfem.geometry.sets import Ball, Box
 from mfem.spaces import LipschitzSpace, QuadraticSpace, Space
 from mfem.spaces.kernels import PairFunction
+from mfem.spaces.quadratic import hessian_matrix
 
 
 def contact(tests: Space, elements: Space, domain: Box | Ball) -> PairFunction | None:
     """From the centers of z and w to a maximizer of z + w on the domain, if a formula is known."""
     if not (is_standard(tests) and is_standard(elements)):
-        return None
+        return _coupled_contact(tests, elements, domain)
     if isinstance(elements, LipschitzSpace):
         if isinstance(tests, LipschitzSpace):
             return _at_steeper(tests, elements, domain) if isinstance(domain, Box) else None
@@ -32,7 +33,7 @@ def contact(tests: Space, elements: Space, domain: Box | Ball) -> PairFunction |
         return lambda y, center: _projected(free(y, center), domain)
 
     def on_ball(y: Floats, center: Floats) -> Floats:
-        from mfem.assembly.sphere import maximize_on_ball
+        from mfem.assembly.programs import maximize_on_ball
 
         y, center = np.broadcast_arrays(y - domain.center, center - domain.center)
         return domain.center + maximize_on_ball(y, center, a, slope, c, domain.radius)
@@ -41,8 +42,30 @@ def contact(tests: Space, elements: Space, domain: Box | Ball) -> PairFunction |
 
 
 def is_standard(space: Space) -> bool:
-    """Whether the space is quadratic or Lipschitz."""
+    """Whether the space is Lipschitz, or quadratic with a diagonal Hessian."""
     return space.has_profile_of(QuadraticSpace) or space.has_profile_of(LipschitzSpace)
+
+
+def _coupled_contact(tests: Space, elements: Space, domain: Box | Ball) -> PairFunction | None:
+    """`contact` where a Hessian is a full matrix: linear on R^n, and else a convex program."""
+    a, c, n = hessian_matrix(tests), hessian_matrix(elements), domain.dimension
+    if c is None and a is not None and elements.has_profile_of(LipschitzSpace):
+        swapped = _coupled_contact(elements, tests, domain)
+        return swapped and (lambda y, center: swapped(center, y))
+    if c is None or (a is None and not is_standard(tests)) or isinstance(domain, Ball):
+        return None
+    if a is not None and np.isinf([domain.low, domain.high]).all():
+        share = a @ np.linalg.inv(a + c)
+        return lambda y, center: y @ share + center @ (np.eye(n) - share)
+    a, slope = np.zeros((n, n)) if a is None else a, getattr(tests, "slope", np.zeros(n))
+
+    def on_box(y: Floats, center: Floats) -> Floats:
+        from mfem.assembly.programs import maximize_on_box
+
+        y, center = np.broadcast_arrays(y, center)
+        return maximize_on_box(y, center, a, slope, c, domain)
+
+    return on_box
 
 
 def _at_steeper(tests: LipschitzSpace, elements: LipschitzSpace, box: Box) -> PairFunction:

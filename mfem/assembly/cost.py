@@ -1,11 +1,14 @@
 """The time and the memory that the operators will take, before any is built."""
 
+from functools import cached_property
+
 from mfem._base.errors import InputError
 from mfem._base.resources import Cost
 from mfem.assembly.axes import trajectory_factors
 from mfem.assembly.contact import is_standard
 from mfem.assembly.nodes import sample_grid, window
 from mfem.assembly.setting import Setting
+from mfem.assembly.transitions import Form, form_of
 from mfem.geometry.sets import Ball, Box
 from mfem.model.problem import Problem
 from mfem.spaces import PointSpace, QuadraticSpace
@@ -19,6 +22,8 @@ _TABULATED_ENTRY = 3e-9  # that numpy works out
 _STORED_ENTRY = 5e-10
 _SEARCHED_PAIR = 5e-6  # of centers, whose maximizer is searched for
 _BISECTED_PAIR = 3e-7  # whose maximizer on a ball has no formula
+_SEARCHED_ROW, _SEARCHED_PLANE = 5e-6, 7e-7  # of a transition in two states, and for each control
+_BOUNDED_FLOAT = 2e-8
 
 _ON_A_BALL = 12  # times as long, since a maximizer on the sphere loosens the pruning bounds
 _MOST_SEARCHED_PAIRS = 2**20  # beyond that, the supremum is taken on a sample
@@ -74,17 +79,35 @@ class Structure:
         return Cost(seconds, memory)
 
     def transition_cost(self) -> Cost:
-        r"""With W \ (S^dt W), which is stored."""
-        n, rows, columns, steps = self._n, self._nodes, len(self._d.elements), self._steps
-        if self._factors and not self._exits:
+        r"""With W \ (S^dt W)."""
+        n, nodes, columns, steps = self._n, self._nodes, len(self._d.elements), self._steps
+        stored = 8.0 * (steps + 1) * columns
+        if self._form is Form.FORMULA:
+            return Cost(2 * steps * columns * _PRUNED_ROW, stored + 8 * columns * (12 + 8 * n))
+        planes = self._controls
+        if self._form is Form.SEARCHED:
+            a_row = _SEARCHED_ROW + planes * _SEARCHED_PLANE
+            floats = nodes * planes * (n + 1) * (n + 5) / 2 + (nodes + columns) * (12 + 8 * n)
+            seconds = steps * columns * a_row * 2 ** (n - 2) + floats * _BOUNDED_FLOAT
+            return Cost(seconds, stored + 8 * floats)
+        if self._form is Form.KRONECKER:
             floats = 2 * sum(size**2 for size in self._factors)
-            rows, columns, steps = round(rows ** (1 / n)), round(columns ** (1 / n)), 0
+            seconds = steps * columns * n * _MONGE_ROW
+            nodes, columns = round(nodes ** (1 / n)), round(columns ** (1 / n))
         else:
-            floats = 2 * columns**2 + min(2 * rows * columns, _BLOCK_ENTRIES)
+            floats = 2 * columns**2 + min(2 * nodes * columns, _BLOCK_ENTRIES)
+            seconds = steps * columns**2 * _STORED_ENTRY
         on_grid = self._d.elements.factors() and isinstance(self._problem.state_space, Box | None)
-        a_column = rows * self._controls * _TABULATED_ENTRY + steps * columns * _STORED_ENTRY
-        a_column += (rows + columns) * (n * _MONGE_ROW if on_grid else _PRUNED_ROW)
-        return Cost(columns * a_column, self.propagated_cost().memory + 8 * floats)
+        a_column = nodes * planes * _TABULATED_ENTRY
+        a_column += (nodes + columns) * (n * _MONGE_ROW if on_grid else _PRUNED_ROW)
+        return Cost(seconds + columns * a_column, self.propagated_cost().memory + 8 * floats)
+
+    @cached_property
+    def _form(self) -> Form:
+        try:
+            return form_of(self._problem, self._d)
+        except InputError:  # the assembly itself will say why
+            return Form.STORED
 
     def _applied(self, rows: int) -> Cost:
         n, columns = self._n, len(self._d.elements)

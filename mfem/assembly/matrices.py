@@ -58,12 +58,6 @@ def propagated(problem: Problem, discretization: Discretization, nodes: Points) 
     )
 
 
-def transition(problem: Problem, discretization: Discretization) -> LinearOperator:
-    r"""Fleming and McEneaney's W \ (S^dt W), with the infimum over X taken on a fine sample."""
-    nodes = sample_nodes(problem, discretization)
-    return discretization.elements.at(nodes).residual(propagated(problem, discretization, nodes))
-
-
 def _factored(setting: Setting, moving: _Builder, resting: _Builder) -> LinearOperator:
     """The operator that `moving` builds, from its factors if it has any.
 
@@ -83,10 +77,10 @@ def _factored(setting: Setting, moving: _Builder, resting: _Builder) -> LinearOp
 
 
 def _kronecker(factors: list[LinearOperator]) -> LinearOperator:
-    return KroneckerOperator(*map(_as_factor, factors))
+    return KroneckerOperator(*map(as_factor, factors))
 
 
-def _as_factor(factor: LinearOperator) -> LinearOperator:
+def as_factor(factor: LinearOperator) -> LinearOperator:
     """A factor acts on many vectors, so it repays being stored, and searched if it is Monge."""
     if isinstance(factor, MongeKernel) or math.prod(factor.shape) > _MOST_FACTOR_ENTRIES:
         return factor

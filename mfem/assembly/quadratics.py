@@ -16,7 +16,7 @@ from mfem.spaces.kernels import PairFunction
 @lru_cache(maxsize=64)
 def quadratic_form(expression: sp.Expr, symbols: tuple[sp.Symbol, ...]) -> Floats | None:
     """The form of the expression, if it is a quadratic in the symbols."""
-    if _degree(expression) > 2:
+    if degree(expression, set(symbols)) > 2:
         return None
     form = np.zeros((len(symbols) + 1,) * 2)
     for powers, coefficient in sp.Poly(expression, *symbols).terms():
@@ -25,15 +25,16 @@ def quadratic_form(expression: sp.Expr, symbols: tuple[sp.Symbol, ...]) -> Float
     return form + form.T if np.isfinite(form).all() else None
 
 
-def _degree(expression: sp.Expr) -> float:
-    """The degree as written, found without expanding anything."""
-    if expression.is_Symbol or not expression.free_symbols:
-        return float(expression.is_Symbol)
+def degree(expression: sp.Expr, symbols: set[sp.Symbol]) -> float:
+    """The degree in those symbols as written, found without expanding anything."""
+    if expression.is_Symbol or symbols.isdisjoint(expression.free_symbols):
+        return float(expression in symbols)
     if expression.is_Pow and expression.exp.is_Integer and expression.exp > 0:
-        return int(expression.exp) * _degree(expression.base)
-    if expression.is_Add:
-        return max(map(_degree, expression.args))
-    return sum(map(_degree, expression.args)) if expression.is_Mul else math.inf
+        return int(expression.exp) * degree(expression.base, symbols)
+    if not (expression.is_Add or expression.is_Mul):
+        return math.inf
+    degrees = [degree(each, symbols) for each in expression.args]
+    return max(degrees) if expression.is_Add else sum(degrees)
 
 
 def evaluate_form(form: Floats, blocks: Sequence[Floats]) -> Any:

@@ -12,6 +12,7 @@ from mfem.assembly.setting import Setting
 from mfem.geometry.grid import Floats
 from mfem.spaces import LipschitzSpace, QuadraticSpace, Space
 from mfem.spaces.kernels import PairFunction
+from mfem.spaces.quadratic import hessian_matrix
 
 _CURE = 'take stiffness = "trajectory" (--stiffness)'
 
@@ -69,17 +70,16 @@ def advanced_form(setting: Setting) -> Floats | None:
     hamiltonian = setting.hamiltonian_form
     if hamiltonian is None:
         obstacle = "needs a linear-quadratic problem, with no bounds on the controls"
-    elif not setting.elements.has_profile_of(QuadraticSpace):
+    elif (hessian := hessian_matrix(setting.elements)) is None:
         obstacle = "needs quadratic elements"
     elif setting.boundary != "constraint":
         obstacle = "knows nothing of exits"
     else:
-        assert isinstance(setting.elements, QuadraticSpace)
         n = setting.domain.dimension
         placement = np.eye(n + 1, 2 * n + 1, n)
         placement[:n, :n] = np.eye(n)
         equation = Riccati.of(hamiltonian, placement)
-        w = np.diag([*-setting.elements.hessian, *np.zeros(n + 1)])
+        w = np.pad(-hessian, (0, n + 1))
         if setting.stiffness == "exact":
             return equation.flow(w, setting.dt)
         return w + setting.dt * equation.rate(w)
@@ -103,14 +103,15 @@ def advanced_contact(setting: Setting) -> PairFunction | None:
         return moved and (lambda y, center: moved(y, center @ shift + push / diagonal))
     if not setting.is_quadratic:
         return None
-    assert isinstance(tests, QuadraticSpace)
-    total = curvature + np.diag(tests.hessian)
+    tested = hessian_matrix(tests)
+    assert tested is not None
+    total = curvature + tested
     if np.linalg.eigvalsh(total).min() <= 0:
         from mfem.assembly.supremum import unbounded_supremum
 
         raise unbounded_supremum()
     inverse = np.linalg.inv(total)
-    from_test, from_center = tests.hessian[:, None] * inverse, (curvature + drift).T @ inverse
+    from_test, from_center = tested @ inverse, (curvature + drift).T @ inverse
     return lambda y, center: y @ from_test + center @ from_center + push @ inverse
 
 

@@ -17,12 +17,14 @@ from mfem.geometry.grid import Floats, Points
 from mfem.geometry.sets import Ball, Box
 from mfem.model.codegen import componentwise
 from mfem.model.problem import Problem
-from mfem.spaces import PointSpace, QuadraticSpace, Space
+from mfem.spaces import PointSpace, Space
 from mfem.spaces.discretization import Discretization
 from mfem.spaces.kernels import PairFunction
+from mfem.spaces.quadratic import hessian_matrix
 
-Boundary = Literal["constraint", "exit", "interior", "face"]
-"""The last two are the halves of an exit problem: the states that move, and those that stopped."""
+Boundary = Literal["constraint", "exit", "interior", "face", "closure"]
+"""`interior` and `face` are the halves of an exit problem: the states that move, and those that
+stopped. `closure` continues the first half to the boundary."""
 
 # A point this close to the boundary, relative to the size of X, is on it but for rounding.
 _ON_BOUNDARY = 1e-9
@@ -78,7 +80,7 @@ class Setting:
         return (
             bool(np.isinf([box.low, box.high]).all())
             and self.boundary == "constraint"
-            and all(space.has_profile_of(QuadraticSpace) for space in (self.elements, self.tests))
+            and all(hessian_matrix(space) is not None for space in (self.elements, self.tests))
             and self.hamiltonian_form is not None
         )
 
@@ -88,10 +90,22 @@ class Setting:
 
     def gain(self, x: Floats, p: Floats) -> Any:
         """What a step adds to a function with the gradient p at x: dt H, or 0 after an exit."""
+        if self.boundary == "closure":  # just inside an exit, a run may stop but not pass it
+            moving = self.dt * self._evaluate(x, self._not_outward(x, p))
+            return np.where(self.on_boundary(x), np.maximum(moving, 0), moving)
         inside = -np.inf if self.boundary == "face" else self.dt * self._evaluate(x, p)
         if self.boundary == "constraint":
             return inside
         return np.where(self.on_boundary(x), -np.inf if self.boundary == "interior" else 0, inside)
+
+    def _not_outward(self, x: Floats, p: Floats) -> Floats:
+        """The gradient, less its outward part on the boundary."""
+        if isinstance(self.domain, Box):
+            low, high = self.domain.low, self.domain.high
+            return np.where(((x <= low) & (p < 0)) | ((x >= high) & (p > 0)), 0.0, p)
+        normal = (x - self.domain.center) / self.domain.radius
+        outward = np.maximum(np.sum(p * normal, axis=-1), 0)
+        return p - np.where(self.on_boundary(x), outward, 0)[..., None] * normal
 
     def axes(self) -> list[Self]:
         """A setting for each of two or more axes, if everything in this one is a sum over them."""

@@ -132,7 +132,7 @@ def obstacle_to_looking_ahead(d: Discretization) -> str | None:
     if not traits(d).simulates:
         return 'needs stiffness = "trajectory"'
     if not (d.elements.has_profile_of(QuadraticSpace) and isinstance(d.elements.centers, Grid)):
-        return "needs quadratic elements on a grid"
+        return "needs quadratic elements on a grid, with a diagonal hessian"
     if not (isinstance(d.tests, PointSpace) and isinstance(nodes, Grid)):
         return "needs point tests on a grid"
     if not all(len(a) > 1 and np.ptp(np.diff(a)) < 1e-6 * (a[1] - a[0]) for a in nodes.axes):

@@ -168,5 +168,5 @@ def _same(left: Grid, right: Grid) -> bool:
 
 
 def _shortest(values: Floats) -> Any:
-    """One number if it is the same on every axis, else the list."""
-    return values[0].item() if (values == values[0]).all() else values.tolist()
+    """One number if it is the same on every axis, else the list, or a matrix's rows."""
+    return values[0].item() if values.ndim == 1 and (values == values[0]).all() else values.tolist()

@@ -13,6 +13,7 @@ from mfem.assembly.nodes import extent, typical_spacing
 from mfem.geometry.grid import Floats
 from mfem.spaces import LipschitzSpace, QuadraticSpace
 from mfem.spaces.discretization import traits
+from mfem.spaces.quadratic import as_matrix
 from mfem.verification.evidence import Evidence, Gap
 from mfem.verification.wording import AUTOMATIC, box_text, per_axis_text, state_text
 
@@ -72,8 +73,9 @@ class _Inquiry:
         if not self._evidence.scheme.projects_each_element:
             return None
         return (
-            "Fleming and McEneaney's method projects each element on its own, and loses at every "
-            'step what only several together could keep; take method = "mfem" (--method)'
+            "Fleming and McEneaney's method projects each element on its own, so it needs a "
+            "hessian that the semigroup flattens, long steps and close centers; give a tolerance "
+            "(--tol) to have those chosen"
         )
 
     def blunt_elements(self) -> str | None:
@@ -82,7 +84,7 @@ class _Inquiry:
             return self._too_flat("elements", elements, "; the value is steeper than they can be")
         if not isinstance(elements, QuadraticSpace):
             return None
-        if self._bending(elements.hessian).min() > -_SATURATED:
+        if self._bending(elements).min() > -_SATURATED:
             return None
         hessian = elements.hessian
         return (
@@ -108,7 +110,7 @@ class _Inquiry:
         first, last = extent(tests.centers)
         slack = np.nan_to_num(typical_spacing(tests.centers))
         if isinstance(tests, QuadraticSpace):
-            needed, slack = needed - self._slopes / tests.hessian, -slack
+            needed, slack = needed - self._slopes @ np.linalg.inv(as_matrix(tests.hessian)), -slack
         if not _exceeds(*extent(needed), first, last, slack):
             return None
         reach = ", widened by slope/hessian" * isinstance(tests, QuadraticSpace)
@@ -121,7 +123,7 @@ class _Inquiry:
         tests = self._d.tests
         if isinstance(tests, LipschitzSpace):
             return self._too_flat("tests", tests, ", as the value is steeper than they can see")
-        if not isinstance(tests, QuadraticSpace) or self._bending(tests.hessian).max() < _SATURATED:
+        if not isinstance(tests, QuadraticSpace) or self._bending(tests).max() < _SATURATED:
             return None
         slope = per_axis_text(1.5 * self._steepness.max())
         return (
@@ -204,13 +206,14 @@ class _Inquiry:
         rises = np.abs(rewards[:, None] - rewards) / np.maximum(distances, 0.05)
         return np.maximum(rises.max(initial=0) / evidence.widths, np.abs(self._slopes).max(axis=0))
 
-    def _bending(self, hessian: Floats) -> Floats:
-        """The eigenvalues of the solution's second differences, in units of that Hessian.
+    def _bending(self, space: QuadraticSpace) -> Floats:
+        """The eigenvalues of the solution's second differences, in units of the space's Hessian.
 
         They span several cells, and what w + dt H could have bent by its own error.
         """
         cells = 3 if self._is_integrated else max(3, 2 * self._cells_a_step)
-        n, reach = len(hessian), cells * self._spacing
+        n, reach = space.dimension, cells * self._spacing
+        whitening = np.linalg.inv(np.linalg.cholesky(as_matrix(space.hessian)))
         axes = np.diag(reach)
         sums, differences = axes[:, None] + axes, axes[:, None] - axes
         offsets = np.array([[sums, -sums], [differences, -differences]]) / 2
@@ -219,9 +222,10 @@ class _Inquiry:
             x = self._evidence.steering.inside(x, reach)
             around = (x[:, None] + offsets.reshape(-1, n)).reshape(-1, n)
             values = self._reader.best(self._coefficients[step], around)[0].reshape(-1, 2, 2, n, n)
-            unit = np.where(reach > 0, reach, np.inf) * np.sqrt(hessian)
+            unit = np.where(reach > 0, reach, np.inf)
             second = (values[:, 0] - values[:, 1]).sum(axis=1) / np.outer(unit, unit)
-            found.append(np.linalg.eigvalsh(np.nan_to_num(second, posinf=0, neginf=0)))
+            second = np.nan_to_num(second, posinf=0, neginf=0)
+            found.append(np.linalg.eigvalsh(whitening @ second @ whitening.T))
         return np.vstack(found)
 
     @cached_property

@@ -7,6 +7,7 @@ from mfem.assembly.nodes import extent
 from mfem.geometry.grid import Floats
 from mfem.spaces import QuadraticSpace
 from mfem.spaces.discretization import traits
+from mfem.spaces.quadratic import as_matrix
 from mfem.verification.evidence import NOTICEABLE, Evidence
 from mfem.verification.wording import AUTOMATIC, box_text, per_axis_text, state_text
 
@@ -99,7 +100,7 @@ def short_centers(evidence: Evidence) -> str | None:
     wanted, losses = ends.copy(), np.zeros(winners.shape)
     is_target = (coefficients[0].min() == -np.inf) & (steps == 0)
     for axis in np.flatnonzero(reader.spacing):
-        c, dx = elements.hessian[axis], reader.spacing[axis]
+        c, dx = as_matrix(elements.hessian)[axis, axis], reader.spacing[axis]
         for side, way, limit in ((0, -1, space.low[axis]), (1, 1, space.high[axis])):
             at = (way * (ends[side, axis] - centers[..., axis]) < dx / 2) & ~is_target
             if not at.any():

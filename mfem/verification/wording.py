@@ -17,7 +17,10 @@ def state_text(problem: Problem, state: Floats) -> str:
 
 
 def per_axis_text(values: ArrayLike) -> str:
-    """One number if it is the same on every axis, and otherwise the list."""
+    """One number if it is the same on every axis, and otherwise the list, or a matrix's rows."""
+    if np.ndim(values) == 2:
+        rows = (", ".join(f"{entry:.6g}" for entry in row) for row in np.asarray(values))
+        return f"[[{'], ['.join(rows)}]]"
     texts = [f"{float(f'{value:.3g}'):g}" for value in np.ravel(values)]
     return texts[0] if len(set(texts)) == 1 else f"[{', '.join(texts)}]"
 

@@ -89,7 +89,7 @@ def run():
         measured = error(name, stiffness="trajectory")
         yield row(f"`{name}`, `trajectory`", measured, most=TRAJECTORY_AT_MOST.get(name))
     measured = error("distance-1d", method="fleming-mceneaney")
-    yield row("`distance-1d`, Fleming-McEneaney", measured, near=0.38)
+    yield row("`distance-1d`, Fleming-McEneaney", measured, near=0.02)
     yield from variations()
     for name, most in MOST_GIB.items():
         peak = footprint(f"from mfem.cli import main; main(['solve', {name!r}])").peak_bytes

@@ -10,6 +10,7 @@ import mfem
 from mfem import LipschitzSpace, Problem, QuadraticSpace, Space, assembly
 from mfem._base.errors import InputError
 from mfem.assembly import products
+from mfem.assembly.transitions.choice import from_inside
 from mfem.geometry.grid import Grid
 from mfem.schemes import SCHEMES
 from mfem.solving import choose
@@ -72,7 +73,7 @@ def test_a_sum_over_axes_gives_kronecker_products(problem, stiffness, structure,
 def test_the_transition_factors_unless_there_is_an_exit(problem, structure):
     d = Discretization(0.05, QuadraticSpace(grid(5, 2), 3), QuadraticSpace(grid(5, 1), 1))
     nodes = assembly.sample_nodes(problem, d).points
-    plain = d.elements.at(nodes).residual(assembly.propagated(problem, d, nodes))
+    plain = d.elements.at(nodes).residual(from_inside(problem, d, nodes))
     fast = assembly.transition(problem, d)
     assert fast.describe().startswith(structure)
     assert_acts_as(fast, plain)
@@ -153,7 +154,7 @@ def test_the_hamiltonian_stiffness_keeps_the_reward_on_an_exit():
         ("distance-2d", "mfem", 5.00e-2),
         ("rotation", "mfem", 8.9e-2),
         ("falcone-2", "fleming-mceneaney", 0.54),
-        ("distance-1d", "fleming-mceneaney", 0.38),
+        ("distance-1d", "fleming-mceneaney", 2.0e-2),
     ],
 )
 def test_the_examples_have_the_errors_of_an_independent_implementation(name, method, error):

@@ -108,7 +108,7 @@ def test_a_step_that_is_too_long():
 
 
 def test_fleming_and_mceneaneys_own_loss():
-    solution = mfem.solve("distance-1d", method="fleming-mceneaney")
+    solution = mfem.solve("falcone-2", method="fleming-mceneaney")
     only_warning(solution, "projects each element on its own")
 
 

@@ -21,6 +21,9 @@ _UNBOUNDED_SAMPLES = {1: 25, 2: 11, 3: 7}
 _UNBOUNDED_SAMPLES_ON_A_LINE = 201
 # The survey holds its controls for a long time, and one step may call for much stronger ones.
 _WIDENING = 2.5
+# A single element calls for ever stronger ones from afar, and bends sharply where it lacks them.
+_SHELLS = 1.4 ** np.arange(1, 9)
+_MOST_CONTROLS_WITH_SHELLS = 3
 
 
 def control_count(problem: Problem, search: ControlSearch | None) -> int:
@@ -28,8 +31,10 @@ def control_count(problem: Problem, search: ControlSearch | None) -> int:
     if isinstance(problem.control_set, FiniteSet):
         return len(problem.control_set.points)
     search = search or _default_search(problem)
-    is_doubled = search.box is None and has_unbounded_controls(problem)
-    return search.samples ** len(problem.controls) * (1 + is_doubled)
+    m = len(problem.controls)
+    if search.box is not None or not has_unbounded_controls(problem):
+        return search.samples**m
+    return 2 * search.samples**m + len(_shells(m))
 
 
 def sampled_controls(problem: Problem, nodes: Floats, search: ControlSearch | None) -> Floats:
@@ -43,7 +48,18 @@ def sampled_controls(problem: Problem, nodes: Floats, search: ControlSearch | No
     pad = (_WIDENING - 1) / 2 * (far.high - far.low)
     coarse = control_values(problem, replace(search, box=Box(np.c_[far.low - pad, far.high + pad])))
     fine = control_values(problem, replace(search, box=near))
-    return np.vstack([fine, coarse[~near.contains(coarse)]])
+    strong = (far.low + far.high) / 2 + _shells(far.dimension) * (far.high - far.low + 2 * pad) / 2
+    if problem.control_set is not None:
+        strong = np.unique(problem.control_set.project(strong), axis=0)
+    return np.vstack([fine, coarse[~near.contains(coarse)], strong])
+
+
+def _shells(m: int) -> Floats:
+    """The corners and the middles of ever larger cubes around [-1, 1]^m."""
+    if m > _MOST_CONTROLS_WITH_SHELLS:
+        return np.zeros((0, m))
+    cube = np.indices([3] * m).reshape(m, -1).T - 1.0
+    return (_SHELLS[:, None, None] * cube[cube.any(axis=1)]).reshape(-1, m)
 
 
 def _default_search(problem: Problem) -> ControlSearch:

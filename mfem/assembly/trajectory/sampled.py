@@ -6,13 +6,16 @@ from functools import partial
 
 import numpy as np
 
+from mfem._base.clock import alarm
 from mfem.assembly.axes import trajectory_factors
+from mfem.assembly.nodes import extent
 from mfem.assembly.trajectory.candidates import can_tilt, sampled_controls, tilted
 from mfem.geometry.grid import Floats, Grid, Points, as_array
 from mfem.model.problem import Problem
-from mfem.spaces import QuadraticSpace, Space
-from mfem.spaces.discretization import ControlSearch, Discretization
+from mfem.spaces import Space
+from mfem.spaces.discretization import Discretization
 from mfem.spaces.kernels import Indices
+from mfem.spaces.quadratic import hessian_matrix
 from mfem.trajectories.legs import constant, follow
 from mfem.trajectories.plant import EXIT, SLACK, compile_plant, depths
 from mfem.trajectories.shooting import rate
@@ -21,50 +24,54 @@ from semirings import complete_max_plus
 from semirings.witnesses import NOWHERE, Extremum
 
 _ENTRIES_AT_ONCE = 2**16
+_BLOWN_UP = 1e4  # widths of the nodes. A run that ends farther away would only overflow an element
 
 
 def propagated(problem: Problem, discretization: Discretization, nodes: Points) -> LinearOperator:
     """The operator from coefficients to S^dt of their function, at the nodes."""
-    elements, dt, search = discretization.elements, discretization.dt, discretization.search
-    if isinstance(nodes, Grid) and (parts := trajectory_factors(problem, discretization)):
+    d = discretization
+    if isinstance(nodes, Grid) and (parts := trajectory_factors(problem, d)):
         blocks = (
-            SampledTrajectories(part, factor, axis[:, None], dt, None).to_dense()
+            SampledTrajectories(factor, *sampled_runs(part, axis[:, None], d)).to_dense()
             for (part, factor), axis in zip(parts, nodes.axes, strict=True)
         )
         return KroneckerOperator(*(KernelOperator(complete_max_plus, block) for block in blocks))
-    return SampledTrajectories(problem, elements, as_array(nodes), dt, search)
+    points, plant = as_array(nodes), compile_plant(problem)
+    rewards, ends = sampled_runs(problem, points, d)
+    if plant.boundary == EXIT:
+        stopped = depths(plant.states, points) <= SLACK
+        rewards[:, stopped], ends[:, stopped] = 0.0, points[stopped]
+    return SampledTrajectories(d.elements, rewards, ends)
+
+
+def sampled_runs(problem: Problem, nodes: Floats, d: Discretization) -> tuple[Floats, Floats]:
+    """The reward and the end of one step, for each sampled control and then each node.
+
+    A run that breaks a constraint has the reward -inf. One that exits stops on the boundary, where
+    the function already holds the terminal reward. One that starts there may still go in.
+    """
+    plant, controls = compile_plant(problem), sampled_controls(problem, nodes, d.search)
+    substeps = d.search.substeps if d.search else int(np.clip(4 * rate(problem) * d.dt + 1, 2, 256))
+    rewards = np.empty((len(controls), len(nodes)))
+    ends = np.empty((len(controls), *nodes.shape))
+    run, check_time = partial(follow, plant, nodes, d.dt, substeps=substeps), alarm()
+    farthest = _BLOWN_UP * (np.ptp(nodes, axis=0) + np.ptp(extent(d.elements.centers), axis=0) + 1)
+    size = float(np.ptp(np.quantile(controls, [0.05, 0.95]))) if can_tilt(problem) else 0.0
+    for reward, end, control in zip(rewards, ends, controls, strict=True):
+        check_time()
+        knots = constant(control, len(nodes))
+        legs = tilted(run, knots, size) if can_tilt(problem) else run(knots)
+        feasible = (legs.margins >= -SLACK) & (np.abs(legs.states - nodes) < farthest).all(axis=1)
+        reward[:] = np.where(feasible, legs.rewards, -np.inf)
+        end[:] = np.where(feasible[:, None], legs.states, nodes)
+    return rewards, ends
 
 
 class SampledTrajectories(LinearOperator):
-    """Entry (j, i) is the best over the sampled controls of reward + w_i(end), from node j.
+    """Entry (j, i) is the best over the sampled controls of reward + w_i(end), from node j."""
 
-    A trajectory that breaks a constraint is dropped. One that exits stops on the boundary, where
-    the function already holds the terminal reward.
-    """
-
-    def __init__(
-        self,
-        problem: Problem,
-        elements: Space,
-        nodes: Floats,
-        dt: float,
-        search: ControlSearch | None,
-    ) -> None:
-        super().__init__(complete_max_plus, (len(nodes), len(elements)))
-        plant, controls = compile_plant(problem), sampled_controls(problem, nodes, search)
-        substeps = search.substeps if search else int(np.clip(4 * rate(problem) * dt + 1, 2, 256))
-        rewards = np.empty((len(controls), len(nodes)))
-        ends = np.empty((len(controls), *nodes.shape))
-        run = partial(follow, plant, nodes, dt, substeps=substeps)
-        for reward, end, control in zip(rewards, ends, controls, strict=True):
-            knots = constant(control, len(nodes))
-            legs = tilted(run, knots, np.ptp(controls)) if can_tilt(problem) else run(knots)
-            feasible = legs.margins >= -SLACK
-            reward[:] = np.where(feasible, legs.rewards, -np.inf)
-            end[:] = np.where(feasible[:, None], legs.states, nodes)
-        if plant.boundary == EXIT:
-            stopped = depths(plant.states, nodes) <= SLACK
-            rewards[:, stopped], ends[:, stopped] = 0.0, nodes[stopped]
+    def __init__(self, elements: Space, rewards: Floats, ends: Floats) -> None:
+        super().__init__(complete_max_plus, (rewards.shape[1], len(elements)))
         self._rewards, self._ends, self._elements = rewards, ends, elements
         self._at_ends = _values_at(elements, ends)
 
@@ -143,7 +150,7 @@ class _Selection(LinearOperator):
 
 def _tabulator(elements: Space, centers: Floats) -> Callable[[Floats, Floats], Floats]:
     """From ends and their rewards to the table of reward + w(end), with a column a center."""
-    if not elements.has_profile_of(QuadraticSpace):
+    if hessian_matrix(elements) is None:
         return lambda ends, rewards: elements.value_at(ends[:, None], centers) + rewards[:, None]
     # Multiplied out, the table is one matrix product. The shift keeps the terms small.
     middle = centers.mean(axis=0)
