@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mfem._base.resources import Resources
-from mfem.adaptive.classical import measured, refine_classical
+from mfem.adaptive.classical import Yardstick, measured, refine_classical
 from mfem.adaptive.level import Level
 from mfem.adaptive.planning import Planner
 from mfem.adaptive.refinement import SCHEME, Outcome, refine
@@ -49,8 +49,9 @@ def against_reference(
     if request.discretization is not None:
         solution = diagnosed(march(problem, request.discretization, scheme, resources)[0])
         cure = cure_for(None, resources, pinned=True)
-        return measured(solution, _reference(problem, tol, resources), tol, cure)
-    reference, stiffness = _reference(problem, tol, resources), request.stiffness or "trajectory"
+        estimate = Yardstick(_reference(problem, tol, resources))(solution)
+        return measured(solution, estimate, tol, cure)
+    reference, stiffness = _reference(problem, tol, resources), request.stiffness
     return _timed(refine_classical(reference, tol, scheme, stiffness, planner, resources), began)
 
 

@@ -1,107 +1,74 @@
 """A tolerance for the paper's schemes, which are measured against the look-ahead scheme."""
 
-import math
-import time
 from dataclasses import replace
 
 import numpy as np
 
-from mfem._base.clock import OutOfTimeError, until
-from mfem._base.errors import InputError
 from mfem._base.resources import Resources
-from mfem.adaptive.fitting import Fit
+from mfem.adaptive.fitting import Fit, value_range
+from mfem.adaptive.flattening import divergence
 from mfem.adaptive.planning import Planner
-from mfem.adaptive.refinement import Obstacle, Outcome
+from mfem.adaptive.refinement import Outcome
 from mfem.adaptive.report import cure_for, missed, reported
+from mfem.adaptive.tuning import Tuner, best_stiffness
 from mfem.geometry.sampling import spread
 from mfem.schemes.span import SpanScheme
 from mfem.solution import Solution
-from mfem.solution.marching import march
-from mfem.spaces.discretization import Discretization, traits
 from mfem.verification import diagnosed, remarks
 
-_POINTS = 2000
-_FIRST_CELLS = {1: 64, 2: 16, 3: 8}
-_MOST_LEVELS = 10
-_PATIENCE = 3  # levels in a row that lower the error by less than a tenth
+_POINTS = 4000
+_BETWEEN = 1.15  # covers the ripple between the points
 
 
-def measured(solution: Solution, reference: Outcome, tol: float, cure: str) -> Solution:
-    """The solution with its distance from the reference, plus the reference's own estimate."""
-    truth = reported(reference.level, None, "")
-    points = spread(solution.problem.region, _POINTS)
-    values, better = solution(points), truth(points)
-    with np.errstate(invalid="ignore"):
-        distance = np.abs(np.where(values == better, 0.0, values - better)).max()
-    estimate = float(1.1 * distance) + (truth.error_estimate or 0.0)
-    warnings = (
-        [*solution.warnings, f"{missed(tol, estimate)}. {cure}"]
-        if estimate > tol
-        else solution.warnings
-    )
-    return replace(solution, tol=tol, error_estimate=estimate, warnings=warnings)
+class Yardstick:
+    """Estimates a solution's error: its distance from a reference, plus the reference's own."""
+
+    def __init__(self, reference: Outcome) -> None:
+        truth = reported(reference.level, None, "")
+        self._points = spread(truth.problem.region, _POINTS)
+        self._values, self._doubt = truth(self._points), truth.error_estimate or 0.0
+        self.range = value_range(self._values)
+
+    def __call__(self, solution: Solution) -> float:
+        values, better = solution(self._points), self._values
+        with np.errstate(invalid="ignore"):
+            distance = np.abs(np.where(values == better, 0.0, values - better)).max()
+        return float(_BETWEEN * distance) + self._doubt
+
+
+def measured(solution: Solution, estimate: float, tol: float, cure: str) -> Solution:
+    """The solution with that estimate, and with a warning if it is over the tolerance."""
+    miss = [f"{missed(tol, estimate)}. {cure}"] * (estimate > tol)
+    return replace(solution, tol=tol, error_estimate=estimate, warnings=solution.warnings + miss)
 
 
 def refine_classical(
     reference: Outcome,
     tol: float,
     scheme: SpanScheme,
-    stiffness: str,
+    stiffness: str | None,
     planner: Planner,
     resources: Resources,
 ) -> Solution:
-    """Halve the spacing and shorten the step, until the scheme is within `tol`."""
-    problem = reference.level.solution.problem
-    fit = Fit.of(reference.level.solution)
-    deadline = time.perf_counter() + resources.seconds
-    best, least, pace, idle = None, math.inf, 0.0, 0
-    obstacle: Obstacle | None = None
-    for number in range(_MOST_LEVELS):
-        discretization = _level(fit, stiffness, planner, number)
-        cost = scheme.cost(planner.problem, discretization)
-        if best and cost.memory > resources.memory:
-            obstacle = "memory"
-            break
-        if number > 1 and time.perf_counter() + pace * cost.seconds > deadline:
-            obstacle = "time"
-            break
-        began = time.perf_counter()
-        try:
-            with until(deadline if best else math.inf):
-                solution = march(problem, discretization, scheme, resources)[0]
-        except OutOfTimeError:
-            obstacle = "time"
-            break
-        except InputError:  # too fine for this stiffness, if a coarser level ran
-            if best is None:
-                raise
-            break
-        pace = (time.perf_counter() - began) / cost.seconds
-        solution.statistics["levels"] = number + 1
-        estimate = measured(solution, reference, tol, "").error_estimate or 0.0
-        idle = 0 if estimate < 0.9 * least else idle + 1
-        if best is None or estimate < least:
-            best, least = solution, estimate
-        if least <= tol or idle == _PATIENCE or (planner.steps and planner.spacing is not None):
-            break
-    assert best is not None
-    if least > tol:
-        best = diagnosed(best)
-    else:
+    """Refine and tune the discretization, until the scheme is within `tol`."""
+    problem, fit = reference.level.solution.problem, Fit.of(reference.level.solution)
+    if stiffness is None:
+        is_linear = scheme.projects_each_element
+        stiffness = best_stiffness(planner.problem, fit) if is_linear else "trajectory"
+    yardstick = Yardstick(reference)
+    tuner = Tuner(
+        problem, scheme, stiffness, fit, planner, resources, yardstick, yardstick.range, tol
+    )
+    best, estimate = min(levels := list(tuner.levels()), key=lambda level: level[1])
+    if estimate <= tol:
         best.warnings.extend(remarks(best))
-    cure = cure_for(obstacle, resources, pinned=True)
-    if obstacle is None and not planner.is_pinned:
+        return measured(best, estimate, tol, "")
+    errors = [error / yardstick.range for _, error in levels]
+    if scheme.projects_each_element and (reason := divergence(planner.problem, fit, errors)):
+        return measured(best, estimate, tol, f"{reason}. Take the default method")
+    cure = cure_for(tuner.obstacle, resources, pinned=True)
+    if tuner.obstacle is None and not planner.is_pinned:
         cure = "Refining no longer lowers it for this scheme"
-    return measured(best, reference, tol, f"{cure}. The default method and stiffness do better")
-
-
-def _level(fit: Fit, stiffness: str, planner: Planner, number: int) -> Discretization:
-    """The theorem's discretization, refined that many times in all that was not given."""
-    cells = _FIRST_CELLS.get(fit.box.dimension, 4)
-    d = fit.discretization(stiffness, cells * 2**number)
-    if planner.spacing is not None:
-        d = d.respaced(planner.spacing)
-    steps = d.steps(fit.horizon)
-    if traits(d).integrates:  # each step adds a projection error, and little else
-        steps = round(fit.discretization(stiffness, cells).steps(fit.horizon) * 1.3**number)
-    return replace(d, dt=fit.horizon / (planner.steps or steps))
+    # Its usual warning would advise the very tolerance that was given.
+    best = best if scheme.projects_each_element else diagnosed(best)
+    return measured(best, estimate, tol, f"{cure}. The default method and stiffness do better")

@@ -20,7 +20,7 @@ _STARTS = 16
 _MOMENTS = 5
 _PROBES = 200
 _REACH = 1 / 40  # of the region's width, for the differences
-_FEWEST_STEPS = 4
+FEWEST_STEPS = 4
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,8 @@ class Fit:
     slope: Floats
     hessian: Floats
     horizon: float
+    points: Floats  # that optimal trajectories may visit, at any time
+    gradients: Floats  # of the value there
 
     @classmethod
     def of(cls, solution: Solution) -> Self:
@@ -56,18 +58,24 @@ class Fit:
 
         box = visited(problem.horizon, widths / 8)
         wide = replace(solution, problem=problem.replace(region=_inner(box, solution)))
-        slope, concavity = np.zeros(n), np.zeros(n)
+        slope, concavity, seen = np.zeros(n), np.zeros(n), [np.zeros((0, 2 * n))]
         for t in np.linspace(0, problem.horizon, _MOMENTS):
             x = spread(visited(problem.horizon - t, widths * 0) if t else box, _PROBES * n)
-            first, second = _differences(wide, x, t, _REACH * widths)
-            slope, concavity = np.maximum(slope, first), np.maximum(concavity, second)
+            x, first, second = _differences(wide, x, t, _REACH * widths)
+            if len(x):  # but for the most extreme few points
+                slope = np.maximum(slope, np.quantile(np.abs(first), 0.99, axis=0))
+                concavity = np.maximum(concavity, np.quantile(second, 0.99, axis=0))
+                seen.append(np.hstack([x, first]))
         slope = (
             np.maximum(slope, 0.05 * (slope * widths).max() / widths) if slope.any() else 1 / widths
         )
         hessian = np.maximum((1 + n / 2) * concavity, 3 * slope / (box.high - box.low))
-        return cls(box, limits, speed, slope, hessian, problem.horizon)
+        points, gradients = np.hsplit(np.random.default_rng(0).permutation(np.vstack(seen)), 2)
+        return cls(box, limits, speed, slope, hessian, problem.horizon, points, gradients)
 
-    def discretization(self, stiffness: str, cells: int | None = None) -> Discretization:
+    def discretization(
+        self, stiffness: str, cells: int | None = None, hessian: Floats | None = None
+    ) -> Discretization:
         """Quadratic elements on the box widened by slope/hessian, and Lipschitz tests on X there.
 
         Beyond its tests, a solution is free to rise as steeply as they fall. So they go as far as
@@ -75,9 +83,13 @@ class Fit:
         """
         box, cells = self.box, cells or _CELLS.get(self.box.dimension, 16)
         dx = (box.high - box.low) / cells
-        extra = np.ceil(1.1 * self.slope / self.hessian / dx)
+        hessian = np.diag(self.hessian) if hessian is None else hessian
+        reach = self.slope / np.diag(hessian)
+        if np.count_nonzero(hessian) > len(hessian) and len(self.gradients):
+            reach = np.quantile(np.abs(self.gradients @ np.linalg.inv(hessian)), 0.99, axis=0)
+        extra = np.ceil(1.1 * reach / dx)
         wide = Box(np.c_[box.low - extra * dx, box.high + extra * dx])
-        elements = QuadraticSpace(Grid.spanning(wide, cells + 2 * extra + 1), self.hessian)
+        elements = QuadraticSpace(Grid.spanning(wide, cells + 2 * extra + 1), hessian)
         low, high = self.limits.project([wide.low, wide.high])
         tested = Grid.spanning(Box(np.c_[low, high]), np.round((high - low) / dx) + 1)
         tests = LipschitzSpace(tested, 2 * self.slope)
@@ -88,7 +100,13 @@ class Fit:
         assert isinstance(d.elements.centers, Grid)
         cells = self.horizon * (self.speed / d.elements.centers.spacing).max()
         cells_a_step = 3 if traits(d).integrates else 1
-        return replace(d, dt=self.horizon / max(_FEWEST_STEPS, math.ceil(cells / cells_a_step)))
+        return replace(d, dt=self.horizon / max(FEWEST_STEPS, math.ceil(cells / cells_a_step)))
+
+
+def value_range(values: Floats) -> float:
+    """How much the finite values vary, or their size if they do not."""
+    finite = values[np.isfinite(values)]
+    return float(np.ptp(finite) or np.abs(finite).max() or 1.0) if len(finite) else 1.0
 
 
 def _limits(problem: Problem) -> Box:
@@ -105,15 +123,15 @@ def _inner(box: Box, solution: Solution) -> object:
     return box if space is None or isinstance(space, Box) else space
 
 
-def _differences(solution: Solution, x: Floats, t: float, reach: Floats) -> tuple[Floats, Floats]:
-    """The value's slope and concavity along each axis, but for the most extreme few points."""
+def _differences(
+    solution: Solution, x: Floats, t: float, reach: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The points at which the value has a slope and a concavity along each axis, and those."""
     region = solution.problem.region
     around = x[:, None, None] + np.array([-1, 0, 1])[:, None, None] * np.diag(reach)
     around = around[region.contains(around).all(axis=(1, 2))]
     values = solution.problem.sign * solution(around, t)
-    values = values[np.isfinite(values).all(axis=(1, 2))]
-    if not len(values):
-        return 0 * reach, 0 * reach
-    below, level, above = values.swapaxes(0, 1)
-    slopes, bends = np.abs(above - below) / (2 * reach), (2 * level - above - below) / reach**2
-    return np.quantile(slopes, 0.99, axis=0), np.quantile(bends, 0.99, axis=0)
+    is_finite = np.isfinite(values).all(axis=(1, 2))
+    below, level, above = values[is_finite].swapaxes(0, 1)
+    bends = (2 * level - above - below) / reach**2
+    return around[is_finite, 1, 0], (above - below) / (2 * reach), bends

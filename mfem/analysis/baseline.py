@@ -11,7 +11,7 @@ from mfem._base.resources import GIB, Resources
 from mfem._base.text import StrPath
 from mfem.adaptive import audited
 from mfem.adaptive.fitting import Fit
-from mfem.analysis.reference import Reference, known_value
+from mfem.analysis.reference import Reference, finer_run, known_value
 from mfem.analysis.rescaling import is_coarsest, rescaled
 from mfem.analysis.runs import Job
 from mfem.geometry.grid import per_axis
@@ -69,9 +69,8 @@ class Baseline:
                 "the problem has no discretization, so the paper's was fitted to the slopes and "
                 "curvatures of an automatic solve"
             )
-            fit = Fit.of(self._finer)
-            self._pacing = fit if dt is None else None
-            discretization = fit.discretization(stiffness or _usual_stiffness(problem))
+            self._pacing = self.fit if dt is None else None
+            discretization = self.fit.discretization(stiffness or _usual_stiffness(problem))
         self.discretization = choose(problem, discretization, stiffness, dt, spacing)
         if remark and not traits(self.discretization).simulates:
             self.notes.append(remark)
@@ -79,16 +78,12 @@ class Baseline:
     @cached_property
     def reference(self) -> Reference:
         """The true value if it is known, and otherwise an automatic solve."""
-        if known := known_value(self.problem):
-            return known
-        finer = self._finer
-        self.notes.append(
-            "the exact value is unknown, so errors are measured against a finer run by the "
-            f"automatic solver, whose own error is about {finer.error_estimate:.2g}"
-        )
-        doubts = [warning for warning in finer.warnings if not warning.startswith("the tolerance")]
-        self.notes += [f"in that finer run, {doubt}" for doubt in doubts]
-        return Reference("a finer run", finer)
+        return known_value(self.problem) or finer_run(self._finer, self.notes)
+
+    @cached_property
+    def fit(self) -> Fit:
+        """The scales of the value, from an automatic solve."""
+        return Fit.of(self._finer)
 
     def is_given(self, factor: float = 1) -> bool:
         """Whether `scaled(factor)` is the user's own choice, which a warning could help to mend."""

@@ -36,6 +36,17 @@ def known_value(problem: Problem) -> Reference | None:
     return Reference("the Riccati equation", value)
 
 
+def finer_run(solution: Solution, notes: list[str]) -> Reference:
+    """An accurate solution as the reference. What there is to doubt in it is added to the notes."""
+    notes.append(
+        "the exact value is unknown, so errors are measured against a finer run by the "
+        f"automatic solver, whose own error is about {solution.error_estimate:.2g}"
+    )
+    doubts = [warning for warning in solution.warnings if not warning.startswith("the tolerance")]
+    notes += [f"in that finer run, {doubt}" for doubt in doubts]
+    return Reference("a finer run", solution)
+
+
 def differences(values: Floats, expected: Floats) -> Floats:
     """values - expected, with 0 between equal infinities."""
     with np.errstate(invalid="ignore"):

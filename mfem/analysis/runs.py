@@ -2,8 +2,9 @@
 
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from numba.core.event import install_timer
 
@@ -33,13 +34,14 @@ class Run:
 
     Attributes:
         scheme: The form of the method that ran, as in `Solution`.
+        discretization: None if the method does not take the problem at all.
         solution: None if the method cannot run there, and then `refusal` says why.
         error: Its distance from the reference, at the horizon.
         seconds: Of the assembly and the steps, without compilation.
     """
 
     method: str
-    discretization: Discretization
+    discretization: Any
     solution: Solution | None = None
     error: Measurement | None = None
     seconds: float | None = None
@@ -82,9 +84,7 @@ def log_warnings(run: Run, name: str) -> None:
 def _run(problem: Problem, d: Discretization, scheme: SteppingScheme, resources: Resources) -> Run:
     try:
         require(scheme, problem, Request(scheme.name, discretization=d))
-        solution, seconds, compiling = _timed(problem, d, scheme, resources)
-        if compiling and seconds < _BRIEF:  # then imports and other first costs are most of it
-            solution, seconds, _ = _timed(problem, d, scheme, resources)
+        solution, seconds = timed(lambda: march(problem, d, scheme, resources)[0])
     except InputError as error:
         return Run(scheme.method, d, refusal=str(error), scheme=scheme.name)
     solution.warnings.extend(diagnose(solution))
@@ -92,12 +92,16 @@ def _run(problem: Problem, d: Discretization, scheme: SteppingScheme, resources:
     return Run(scheme.method, d, solution, seconds=seconds, _values=values, scheme=scheme.name)
 
 
-def _timed(
-    problem: Problem, d: Discretization, scheme: SteppingScheme, resources: Resources
-) -> tuple[Solution, float, float]:
-    """The solution, the seconds of its work, and those that numba took to compile or load."""
-    compiling: list[float] = []
-    began = time.perf_counter()
-    with install_timer("numba:compiler_lock", compiling.append):
-        solution = march(problem, d, scheme, resources)[0]
-    return solution, max(0.0, time.perf_counter() - began - sum(compiling)), sum(compiling)
+def timed(solver: Callable[[], Solution]) -> tuple[Solution, float]:
+    """The solution, and the seconds of its work without those that numba took."""
+    for _ in range(2):
+        compiling: list[float] = []
+        began = time.perf_counter()
+        with install_timer("numba:compiler_lock", compiling.append):
+            solution = solver()
+        seconds = max(0.0, time.perf_counter() - began - sum(compiling))
+        if not (
+            compiling and seconds < _BRIEF
+        ):  # else imports and other first costs are most of it
+            break
+    return solution, seconds

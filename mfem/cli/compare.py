@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 @click.command()
 @options.problem_argument
+@click.option("--tuned", is_flag=True, help="Race every method, each with its own parameters.")
 @options.stiffness_option
 @options.dt_option
 @options.dx_option
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 def compare(
     source: str, plot: str | None, as_json: bool, scheduler: str | None, **flags: Any
 ) -> None:
-    """Run the three methods on the same elements."""
+    """Run the three methods on the same elements, or race them all."""
     from mfem.analysis import comparison
 
     with options.opened_problem(source) as problem, options.connected(scheduler) as client:
@@ -42,10 +43,12 @@ def compare(
 def _report(comparison: "Comparison") -> dict[str, Any]:
     from mfem.spaces.table import discretization_to_table
 
+    shared = comparison.runs[0].discretization
     return {
         "problem": comparison.problem.name,
         "reference": comparison.reference.name,
-        "discretization": discretization_to_table(comparison.runs[0].discretization),
+        "tuned": comparison.tuned,
+        "discretization": None if comparison.tuned else discretization_to_table(shared),
         "runs": [run_report(run, comparison.problem.horizon) for run in comparison.runs],
         "notes": comparison.notes,
     }
@@ -58,14 +61,14 @@ def run_report(run: "Run", horizon: float) -> dict[str, Any]:
     return {
         "method": run.method,
         "scheme": run.scheme,
-        "stiffness": d.stiffness,
+        "stiffness": getattr(d, "stiffness", None),
         "error": error and error.largest,
         "mean_error": error and error.mean,
         "error_caveat": error and error.caveat,
         "seconds": run.seconds,
-        "elements": len(d.elements),
-        "tests": len(d.tests) if SCHEMES[run.scheme].uses_tests else None,
-        "steps": d.steps(horizon),
+        "elements": d and len(d.elements),
+        "tests": len(d.tests) if d and SCHEMES[run.scheme].uses_tests else None,
+        "steps": solution.statistics["steps"] if solution else d and d.steps(horizon),
         "operators": solution and solution.statistics["operators"],
         "warnings": solution.warnings if solution else [],
         "refusal": run.refusal,
@@ -79,11 +82,13 @@ def _print_report(report: dict[str, Any]) -> None:
     for run in report["runs"]:
         errors = [cell(run[key], ".2e") for key in ("error", "mean_error")]
         sizes = [cell(run[key], ",") for key in ("elements", "tests", "steps")]
-        rows.append([run["scheme"], run["stiffness"], *errors, cell(run["seconds"], ".3f"), *sizes])
+        names = [run["scheme"], run["stiffness"] or "-"]
+        rows.append([*names, *errors, cell(run["seconds"], ".3f"), *sizes])
         if remark := run["refusal"] or run["error_caveat"]:
-            subjects.setdefault(remark, []).append("{scheme} with {stiffness}".format_map(run))
+            subject = " with ".join(filter(None, (run["scheme"], run["stiffness"])))
+            subjects.setdefault(remark, []).append(subject)
     print_table(rows)
-    remarks = (f"{', '.join(runs)}: {remark}" for remark, runs in subjects.items())
+    remarks = (f"{', '.join(dict.fromkeys(runs))}: {remark}" for remark, runs in subjects.items())
     print_notes([*report["notes"], *remarks])
 
 

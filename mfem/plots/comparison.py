@@ -24,22 +24,23 @@ from mfem.plots.canvas import (
     value_name,
 )
 from mfem.plots.maps import Plane, color_bar, color_scale, infinite_patch, shade_infinite
+from mfem.plots.race import NAMES, race_figure
 
 if TYPE_CHECKING:
     from mfem.analysis.comparison import Comparison
     from mfem.analysis.runs import Run
 
-_NAMES = {"mfem": "MFEM", "limit": "limit case", "fleming-mceneaney": "Fleming–McEneaney"}
 _BINS = 160
 
 
 def plot_comparison(comparison: "Comparison", path: StrPath | None = None) -> Figure:
     """Draw a comparison: curves for one state, and maps on shared color scales for more.
 
+    A tuned one is drawn as each method's error against its seconds.
     The figure is returned, and written to `path` if there is one.
     """
     draw = _curves if len(comparison.problem.states) == 1 else _maps
-    return saved(draw(comparison), path)
+    return saved((race_figure if comparison.tuned else draw)(comparison), path)
 
 
 def _curves(comparison: "Comparison") -> Figure:
@@ -50,7 +51,7 @@ def _curves(comparison: "Comparison") -> Figure:
     scale = _error_scale([np.abs(differences(values, expected)) for _, values in solved])
     figure = new_figure(_title(comparison), 11.5, 6.2)
     panels = figure.subplots(2, 3, sharex=True, sharey="row", height_ratios=[3, 2])
-    for (top, bottom), method in zip(panels.T, _NAMES, strict=True):
+    for (top, bottom), method in zip(panels.T, NAMES, strict=True):
         for run, values in solved:
             if run.method == method:
                 stiffness = run.discretization.stiffness
@@ -63,7 +64,7 @@ def _curves(comparison: "Comparison") -> Figure:
         top.plot(x, expected, color=INK, lw=1, ls=(0, (4, 3)), label=comparison.reference.name)
         shade_infinite(top, x, expected, "infeasible")
         bottom.set(yscale="log", ylim=(0.7 * scale.vmin, 2 * scale.vmax))
-        label(top, y=value_name(problem) * (method == "mfem"), title=_NAMES[method])
+        label(top, y=value_name(problem) * (method == "mfem"), title=NAMES[method])
         label(bottom, problem.states[0].name, "absolute error" * (method == "mfem"))
         legend(top, loc="upper center")
         rule(top)
@@ -92,7 +93,7 @@ def _maps(comparison: "Comparison") -> Figure:
     top, bottom = figure.subplots(2, len(solved) + 1)
     plane.draw(top[0], expected, values_scale, comparison.reference.name, contours=True)
     for k, ((run, values), gap) in enumerate(zip(solved, gaps, strict=True), start=1):
-        name = f"{_NAMES[run.method]}\n{run.discretization.stiffness}"
+        name = f"{NAMES[run.method]}\n{run.discretization.stiffness}"
         plane.draw(top[k], values, values_scale, name, contours=True)
         floored = gap.clip(min=errors_norm.vmin)
         plane.draw(bottom[k], floored, errors_scale, f"error {_largest(run)}")

@@ -33,10 +33,10 @@ def pick(problem: Problem, request: Request) -> tuple[Scheme, str | None]:
     refusals: list[str] = []
     for scheme in SCHEMES.values():
         if scheme.answers(request):
-            if (refusal := _refusal(scheme, problem, request)) is None:
+            if (reason := refusal(scheme, problem, request)) is None:
                 merit = scheme.merit if request.method == "auto" else None
                 return scheme, "; ".join(refusals) or merit
-            refusals.append(f"the scheme {scheme.name} {refusal}")
+            refusals.append(f"the scheme {scheme.name} {reason}")
     raise InputError("; ".join(refusals) + _alternatives(problem, request))
 
 
@@ -49,17 +49,18 @@ def fallback(problem: Problem, request: Request, picked: Scheme) -> Scheme | Non
     ):
         return None
     later = list(SCHEMES.values())[list(SCHEMES).index(picked.name) + 1 :]
-    able = (s for s in later if s.answers(request) and not _refusal(s, problem, request))
+    able = (s for s in later if s.answers(request) and not refusal(s, problem, request))
     return next(able, None) if isinstance(picked, StandaloneScheme) else None
 
 
 def require(scheme: Scheme, problem: Problem, request: Request) -> None:
     """Raise the error of `pick`, for a scheme that is already chosen."""
-    if refusal := _refusal(scheme, problem, request):
-        raise InputError(f"the scheme {scheme.name} {refusal}{_alternatives(problem, request)}")
+    if reason := refusal(scheme, problem, request):
+        raise InputError(f"the scheme {scheme.name} {reason}{_alternatives(problem, request)}")
 
 
-def _refusal(scheme: Scheme, problem: Problem, request: Request) -> str | None:
+def refusal(scheme: Scheme, problem: Problem, request: Request) -> str | None:
+    """Why the scheme does not take the problem with these options, after "the scheme ..."."""
     if lacking := features.refusal(problem, scheme.takes):
         return lacking.removeprefix("it ")
     if not isinstance(request.discretization, scheme.discretization_type | None):
@@ -74,6 +75,6 @@ def _alternatives(problem: Problem, request: Request) -> str:
     if features.features(problem):
         asked.append((plain, ", with tol and no discretization, stiffness, dt or dx"))
     for each, condition in asked:
-        if names := [f'"{s.name}"' for s in SCHEMES.values() if not _refusal(s, problem, each)]:
+        if names := [f'"{s.name}"' for s in SCHEMES.values() if not refusal(s, problem, each)]:
             return f". Take method = {' or '.join(names)} (--method){condition}"
     return ""

@@ -1,4 +1,5 @@
 import json
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -6,9 +7,12 @@ import pytest
 from click.testing import CliRunner
 
 import mfem
-from mfem.analysis import comparison
+from mfem.analysis import comparison, race
+from mfem.analysis.baseline import Baseline
 from mfem.cli import main
+from mfem.examples import NAMES
 from mfem.plots import plot_comparison
+from mfem.schemes import SCHEMES
 from tests.cluster import local_client, tasks_run
 from tests.problems import largest_gap, load, reference
 
@@ -51,7 +55,8 @@ def test_the_command_prints_a_table_and_draws(tmp_path):
     result = run(f"compare distance-1d --plot {tmp_path / 'c.png'}")
     rows = {tuple(line.split()[:2]): line.split()[2:] for line in result.stdout.splitlines()}
     assert float(rows["mfem", "argmax"][0]) == pytest.approx(0.02, rel=0.1)
-    assert float(rows["fleming-mceneaney", "argmax"][0]) == pytest.approx(0.38, rel=0.1)
+    assert float(rows["fleming-mceneaney", "argmax"][0]) == pytest.approx(0.02, rel=0.1)
+    assert float(rows["fleming-mceneaney", "trajectory"][0]) < 5e-3
     assert float(rows["mfem", "trajectory"][0]) < 1e-3
     assert rows["mfem", "argmax"][-3:] == ["301", "201", "50"]
     assert result.stderr == "" and (tmp_path / "c.png").read_bytes().startswith(b"\x89PNG")
@@ -78,6 +83,48 @@ def test_all_methods_are_coarsened_alike_and_share_their_color_scales(monkeypatc
     assert len(maps) == 11
     assert len({each.get_clim() for each in maps[:6]}) == 1
     assert len({each.get_clim() for each in maps[6:]}) == 1
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_no_example_is_coarsened(name):
+    baseline = Baseline(name, None, None, None, None, None)
+    if baseline.is_given():
+        assert baseline.coarsening(partial(comparison._jobs, baseline), comparison._SECONDS) == 1
+
+
+def test_elements_that_do_not_suit_a_method_are_pointed_out():
+    (note,) = mfem.compare("falcone-2", dt=0.05, dx=0.02).notes
+    assert "do not suit fleming-mceneaney" in note and "more concave at x = " in note
+    assert "--tuned" in note
+
+
+@pytest.fixture
+def brief(monkeypatch):
+    monkeypatch.setattr(race, "_SHARES", race._SHARES[:2])
+    monkeypatch.setattr("mfem.adaptive.tuning._MOST_LEVELS", 2)
+    monkeypatch.setattr(race, "_SECONDS", 1e3)
+
+
+def test_a_tuned_comparison_races_every_scheme(brief):
+    problem = load("lq-1d").replace(horizon=1, terminal="-x^2", exact=None, state_space=None)
+    result, x = mfem.compare(problem, tuned=True), np.linspace(-1, 1, 2001)
+    exact = -(x**2) / 2 / np.tanh(1 + np.arctanh(1 / 2))
+    assert {each.scheme for each in result.runs} == set(SCHEMES)
+    for each in result.runs:
+        assert each.solution.statistics["steps"] >= 4
+        true_error = abs(each.solution(x) - exact).max()
+        assert each.error.largest == pytest.approx(true_error, rel=0.05, abs=1e-7)
+    coarse, fine = (each for each in result.runs if each.scheme == "fleming-mceneaney")
+    assert fine.error.largest < coarse.error.largest / 2 < 0.01
+    curves = {line.get_label(): line for line in plot_comparison(result).axes[0].lines}
+    assert list(curves["Fleming–McEneaney"].get_xdata()) == [coarse.seconds, fine.seconds]
+
+
+def test_the_tuned_command_says_which_schemes_do_not_take_the_problem(brief, tmp_path):
+    (path := tmp_path / "jump.toml").write_text(load("three-speeds").to_toml())
+    lines = run(f"compare {path} --tuned").stdout.splitlines()
+    assert [line.split()[1:3] for line in lines if line.startswith("policies")] == [["-", "-"]]
+    assert any(line.startswith("note: policies: it ") for line in lines)
 
 
 def test_a_method_that_cannot_run_says_why_and_the_others_go_on():
@@ -127,6 +174,7 @@ def test_a_cluster_gives_the_local_comparison_and_study(distance):
         ("compare distance-1d --dt 0.3", "does not divide the horizon"),
         ("compare distance-1d --plot c.txt", "no known picture format"),
         ("study distance-1d --stiffness exact", "needs a linear-quadratic problem"),
+        ("compare distance-1d --tuned --dt 0.1", "leave out stiffness, dt"),
         ("study distance-1d --levels 1", "--levels"),
     ],
 )

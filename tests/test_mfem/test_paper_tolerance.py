@@ -19,7 +19,7 @@ def solved(name, **choices):
         ("mfem", "hamiltonian", 0.1),
         ("mfem", "exact", 0.01),
         ("limit", "argmax", 0.1),
-        ("fleming-mceneaney", "exact", 0.03),
+        ("fleming-mceneaney", "trajectory", 0.03),
         ("fleming-mceneaney", None, 0.03),
     ],
 )
@@ -27,16 +27,23 @@ def test_the_tolerance_is_reached(method, stiffness, tol):
     solution, error = solved("cosine-kink", tol=tol, method=method, stiffness=stiffness)
     assert (solution.method, solution.discretization.stiffness) == (
         method,
-        stiffness or "trajectory",
+        stiffness or "exact",
     )
     assert error <= solution.error_estimate <= tol and not solution.warnings
 
 
+def test_fleming_mceneaney_gets_a_hessian_that_is_flattened():
+    solution, error = solved("double-integrator", tol=0.1, method="fleming-mceneaney")
+    assert error <= solution.error_estimate <= 0.1 and solution.statistics["steps"] == 4
+    assert solution.discretization.elements.hessian[0, 1] > 0
+
+
 def test_a_scheme_that_does_not_converge_says_so_and_why():
-    solution, error = solved("distance-1d", tol=0.01, method="fleming-mceneaney")
+    choices = {"tol": 0.05, "method": "fleming-mceneaney", "dx": 0.4}
+    solution, error = solved("pendulum", **choices)
     assert not solution.converged and error <= solution.error_estimate < 2 * error
-    cause, miss = solution.warnings
-    assert "projects each element on its own" in cause and "was not reached" in miss
+    (miss,) = solution.warnings
+    assert "does not converge on this problem" in miss and "control saturates" in miss
 
 
 def test_a_given_step_and_spacing_are_kept():
