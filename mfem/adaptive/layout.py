@@ -9,8 +9,9 @@ import numpy as np
 from mfem.adaptive.curvature import Curvature
 from mfem.geometry.grid import Floats, Grid
 from mfem.geometry.sampling import bounding_box
-from mfem.geometry.sets import Box, FiniteSet
+from mfem.geometry.sets import Box, FiniteSet, frame
 from mfem.model.problem import Problem
+from mfem.model.standard_form import standard_form
 from mfem.schemes.look_ahead.factored import factors
 from mfem.schemes.look_ahead.graded import SHARPENING
 from mfem.spaces import PointSpace, QuadraticSpace
@@ -38,14 +39,14 @@ class Layout:
     @classmethod
     def first(cls, problem: Problem, share: float) -> Self:
         """A coarse layout over the region, and that share of what can be reached from it."""
-        scales, n, region = survey(problem), len(problem.states), problem.region.bounding_box
+        scales, n, region = survey(problem), len(problem.states), frame(problem.region)
         inner, outer = np.c_[region.low, region.high], np.c_[scales.reach.low, scales.reach.high]
         reach = Box(inner + share * (outer - inner))
         box = allowed(problem, widened(reach, 0.1 * widths(reach)))
         spacing = widths(box) / (_FIRST_NODES.get(n, LEAST_NODES) - 1)
         turns = rate(problem) * problem.horizon
         steps = int(np.clip(math.ceil(turns), 3 if n < 3 else 2, 200))
-        constrained = problem.state_space is not None and problem.boundary == "constraint"
+        constrained = bool(standard_form(problem).path)
         search = ControlSearch(
             samples=default_samples(problem),
             pieces=4 if isinstance(problem.control_set, FiniteSet) else 1,

@@ -7,6 +7,7 @@ from mfem.adaptive.constants import EDGE_BAND, KINK_SAFETY, SAFETY
 from mfem.adaptive.curvature import Curvature, Snapshot, kink_heights
 from mfem.adaptive.measurements import Errors, Measurements
 from mfem.geometry.grid import Floats
+from mfem.geometry.sets import frame
 from mfem.schemes.look_ahead.factored import projects_terminal
 from mfem.schemes.look_ahead.feedback import LookAheadReader
 from mfem.schemes.look_ahead.nodal import terminal_at
@@ -36,7 +37,7 @@ class Level:
         self.solution, self._feedback = solution, feedback
         self.nodes = self._feedback.elements.nodes
         region, steps = solution.problem.region, len(node_values) + 1
-        self._band = EDGE_BAND * (region.bounding_box.high - region.bounding_box.low)
+        self._band = EDGE_BAND * (frame(region).high - frame(region).low)
         few, many = _PROBES.get(region.dimension, _PROBES_IN_MANY_STATES)
         self.probes = many if thorough else few
         self.audit = audit(self._feedback, *even_probes(region, self.probes, steps))

@@ -11,7 +11,7 @@ from mfem.adaptive.layout import Layout, allowed, fitting_hessian, widened, widt
 from mfem.adaptive.measurements import Measurements
 from mfem.geometry.grid import Floats
 from mfem.geometry.sampling import bounding_box
-from mfem.geometry.sets import Box, FiniteSet
+from mfem.geometry.sets import Box, FiniteSet, frame
 from mfem.model.problem import Problem
 from mfem.schemes.look_ahead.factored import factors
 from mfem.spaces.discretization import ControlSearch
@@ -74,7 +74,9 @@ class Planner:
         if errors.integration > max(constants.INTEGRATION_SHARE * aim, 0.1 * errors.estimate) or (
             doubt and search.substeps < 4
         ):
-            search = replace(search, substeps=min(2 * search.substeps, 1024))
+            # An error that leaves no room for the others is that of a feature that was stepped over.
+            factor = 8 if errors.integration > max(aim, 0.5 * errors.estimate) else 2
+            search = replace(search, substeps=min(factor * search.substeps, 1024))
         if errors.time > max(constants.TIME_SHARE * aim, 0.5 * errors.space) or doubt:
             search = denser(problem, search, 1.15)
             if len(problem.states) >= 3 and search.pieces == 1 and not doubt:
@@ -118,7 +120,7 @@ class Planner:
 
     def _box(self, layout: Layout, seen: Measurements, spacing: Floats, steps: int) -> Box:
         """What the nodes cover: more where runs pass its ends, and less once that saves work."""
-        region = self.problem.region.bounding_box
+        region = frame(self.problem.region)
         along = layout.steps / steps  # a shorter last step starts nearer to the runs' ends
         last = present(along * seen.last_steps[:, 1] + (1 - along) * seen.last_steps[:, 0])
         near = widened(layout.box, 10 * widths(layout.box)).project(np.vstack([seen.visited, last]))

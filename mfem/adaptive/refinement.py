@@ -18,6 +18,7 @@ from mfem.adaptive.planning import Planner
 from mfem.geometry.grid import Floats
 from mfem.model.problem import Problem
 from mfem.schemes.look_ahead.scheme import LookAhead
+from mfem.schemes.policies.bounds import lower_bounds
 from mfem.solution.marching import march
 from mfem.trajectories.search import Searcher
 from mfem.trajectories.shooting import survey
@@ -41,7 +42,9 @@ class Outcome:
 def refine(problem: Problem, tol: float | None, planner: Planner, resources: Resources) -> Outcome:
     """Run the look-ahead scheme on finer and finer layouts. The first only explores."""
     scales = survey(planner.problem)
-    known = scales.rewards - 0.003 * scales.relief
+    known = lower_bounds(planner.problem, tol)
+    if not len(known):  # the survey's single shots, less what their integration may have got wrong
+        known = scales.rewards - 0.003 * scales.relief
     layout, *smaller = planner.first_layouts()
     best, number, idle = None, 0, 0.0
     budget = _Budget(planner.problem, resources)

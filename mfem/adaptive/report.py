@@ -8,14 +8,17 @@ from mfem.adaptive.constants import DISPUTED, EDGE_BAND
 from mfem.adaptive.level import Level
 from mfem.adaptive.measurements import Errors
 from mfem.adaptive.refinement import Obstacle
+from mfem.model.checks import is_barred
 from mfem.solution.solution import Solution, annotated
+from mfem.trajectories.shooting import has_unbounded_controls
 
 
 def reported(level: Level, tol: float | None, cure: str) -> Solution:
     """The level's solution with its estimate and warnings. `cure` is for a tolerance missed."""
     errors, warnings, estimate = level.errors, [], level.errors.estimate
+    problem = level.solution.problem
     if level.overruns.any():
-        states = level.solution.problem.states
+        states = problem.states
         names = ", ".join(
             x.name for x, sides in zip(states, level.overruns, strict=True) if sides.any()
         )
@@ -33,10 +36,19 @@ def reported(level: Level, tol: float | None, cure: str) -> Solution:
         )
     if tol is not None and errors.estimate > tol:
         warnings.append(f"{missed(tol, errors.estimate)}{_where(errors)}. {cure}")
-    if not np.isfinite(level.audit.values[: level.probes]).any():
+    starts = level.audit.starts[: level.probes]
+    is_feasible = np.isfinite(level.audit.values[: level.probes])
+    if not is_feasible.any():
+        estimate = np.inf
         warnings.append(
-            "no feasible trajectory was found from the region: check the constraints, and that the "
-            "set where the terminal reward is finite has an interior"
+            "no feasible trajectory was found from the region, which does not prove that there is "
+            "none: check the constraints, and that the set where a run may end has an interior"
+        )
+    elif has_unbounded_controls(problem) and not (is_feasible | is_barred(problem, starts)).all():
+        estimate = np.inf
+        warnings.append(
+            f"no feasible trajectory was found from {1 - is_feasible.mean():.0%} of the region, but "
+            "the controls have no bounds and only some could be tried: give a bounded control_set"
         )
     elif errors.edge > max(errors.estimate, tol or 0.0):
         warnings.append(

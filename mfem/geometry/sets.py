@@ -182,6 +182,13 @@ def has_volume(domain: Box | Ball | FiniteSet) -> bool:
     return not isinstance(domain, FiniteSet) and bool((box.low < box.high).all())
 
 
+def frame(domain: Box | Ball | FiniteSet) -> Box:
+    """The bounding box, with a side of no width widened to half the size of its coordinate."""
+    box = domain.bounding_box
+    room = np.where(box.low < box.high, 0, np.maximum(np.abs(box.low), 1) / 4)
+    return Box(np.column_stack([box.low - room, box.high + room]))
+
+
 def sample(domain: Box | Ball | FiniteSet, count: int) -> Floats:
     """Return about `count` fixed points spread over a set, with its center and its edges.
 

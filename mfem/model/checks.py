@@ -1,7 +1,8 @@
 """Checks that span several keys of a problem."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -186,6 +187,19 @@ def broken_at_start(problem: "Problem") -> list[str]:
                 "value is infinite at every start that breaks it"
             )
     return notes
+
+
+def is_barred(problem: "Problem", states: Floats, elapsed: float = 0.0) -> NDArray[np.bool_]:
+    """Which states break a constraint at that time, whatever the control."""
+    return np.asarray((_bounds_on_states(problem)(states, [elapsed]) > _ON_BOUND).any(axis=1))
+
+
+@lru_cache(maxsize=16)
+def _bounds_on_states(problem: "Problem") -> Callable[..., Floats]:
+    form = standard_form(problem)
+    path = [*form.path, *map(sp.Abs, form.path_equalities)]
+    bounds = [g for g in path if not g.has(*problem.controls)]
+    return vectorized(bounds, (*problem.states, problem.elapsed))
 
 
 def control_samples(problem: "Problem", count: int) -> Floats:

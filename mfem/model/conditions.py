@@ -31,7 +31,7 @@ def split(condition: sp.Basic) -> tuple[list[sp.Expr], list[sp.Expr]]:
         if all(isinstance(option, sp.Eq) for option in options):
             equalities.append(sp.Mul(*(each.lhs - each.rhs for each in sp.ordered(options))))
         elif part != sp.true and not isinstance(part, sp.Ne):
-            inequalities += _smooth_pieces(violation(part))
+            inequalities += smooth_pieces(violation(part))
     inequalities = list(sp.ordered(set(inequalities)))
     for g in list(inequalities):
         if g in inequalities and -g in inequalities and g != 0:
@@ -85,7 +85,7 @@ def _normal(condition: sp.Basic) -> sp.Basic:
     return condition.to_nnf(simplify=False) if condition.has(sp.Not, sp.ITE) else condition
 
 
-def _smooth_pieces(g: sp.Expr) -> list[sp.Expr]:
+def smooth_pieces(g: sp.Expr) -> list[sp.Expr]:
     """Functions whose greatest is g, with the convex kinks of g taken apart."""
     pieces, pending = [], [g]
     while pending:

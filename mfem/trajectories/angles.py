@@ -15,7 +15,10 @@ _TURN = 2 * np.pi
 @lru_cache(maxsize=64)
 def angles(problem: Problem) -> NDArray[np.bool_]:
     """Which controls range over a turn or more, and give the same f and l one turn later."""
-    box, formulas = problem.control_set, sp.Tuple(*problem.dynamics, problem.running)
+    box, formulas = (
+        problem.control_set,
+        sp.Tuple(*problem.dynamics, problem.running, *problem.constraints),
+    )
     if not isinstance(box, Box):
         return np.zeros(len(problem.controls), bool)
     return np.array(

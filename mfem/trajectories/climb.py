@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mfem.geometry.grid import Floats
-from mfem.trajectories.integrate import Batch, Timing, integrate, new_batch
+from mfem.trajectories.batch import Batch, Timing, new_batch
+from mfem.trajectories.integrate import integrate
 from mfem.trajectories.moves import (
     ALONG,
     LIFT,
@@ -48,7 +49,7 @@ def climber(
     `seeds` is empty, or has one more sample for each start.
     """
     best = new_climber(*plan.samples.shape)
-    batch = new_batch(starts.shape[1], plan.samples.shape[2], timing.pieces)
+    batch = new_batch(plant, timing.pieces)
     return partial(_climb, plant, timing, plan, starts, seeds, batch, best)
 
 
@@ -96,7 +97,7 @@ def _climb(
                 else:
                     _load(seeds, offset, True, batch.knots, count)
                 integrate(plant, timing, batch, count)
-                collect(plant, payoff, batch, best.cells, best.score, score, count)
+                collect(plant, timing, payoff, batch, best.cells, best.score, score, count)
                 _keep_better(plan, score, batch.knots, best, 0 <= move < moves, count)
                 if attempt == 0 and trial < samples:
                     for lane in range(count):
@@ -115,7 +116,7 @@ def _climb(
 def _runner_up(plan: Plan, batch: Batch, best: Climber, count: int) -> None:
     """Load the best sample that is far from the summit: it may stand on a higher hill."""
     width, m = plan.samples.shape[1:]
-    mean = batch.control
+    mean = best.mean
     for lane in range(count):
         for row in range(m):
             mean[row, lane] = 0.0

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mfem.geometry.grid import Floats
-from mfem.trajectories.integrate import Batch
+from mfem.trajectories.batch import Batch
 from mfem.trajectories.plant import LANES, SLACK, Shape
 from semirings.jit import subroutine
 
@@ -35,6 +35,8 @@ class Climber(NamedTuple):
     normals: Floats  # a change that adds 1 to the margin; the next one, being summed
     sampled: Floats  # the value of each sample
     summit: Floats  # where the first climb ended
+    mean: Floats  # of the summit's controls
+    norm: Floats  # of a knot, in a ball of controls
     cells: NDArray[np.intp]  # grid cells, then a list of lanes
 
 
@@ -48,6 +50,8 @@ def new_climber(samples: int, width: int, m: int) -> Climber:
         normals=np.zeros((2, width, m, LANES)),
         sampled=np.zeros((samples, LANES)),
         summit=np.zeros((width, m, LANES)),
+        mean=np.zeros((m, LANES)),
+        norm=np.zeros(LANES),
         cells=np.zeros(2 * LANES, np.intp),
     )
 
@@ -179,16 +183,11 @@ def _repair(line: Floats, walk: Floats, phase: int, turn: int, lane: int) -> Non
 @subroutine
 def _displace(shape: Shape, direction: Floats, batch: Batch, best: Climber, count: int) -> None:
     """Set the batch's controls to the trial, projected on the control set."""
-    knots, norm, walk, origin, normal = (
-        batch.knots,
-        batch.depth,
-        best.walk,
-        best.origin,
-        best.normals,
-    )
+    knots, norm, walk = batch.knots, best.norm, best.walk
+    origin, normal = best.origin, best.normals
     for knot in range(len(origin)):
         for lane in range(count):
-            norm[0, lane] = 0.0
+            norm[lane] = 0.0
         for row in range(len(shape.low)):
             low, high, center = shape.low[row], shape.high[row], shape.center[row]
             along = direction[knot, row]
@@ -196,14 +195,14 @@ def _displace(shape: Shape, direction: Floats, batch: Batch, best: Climber, coun
                 u = origin[knot, row, lane] + walk[STRIDE, lane] * walk[ALONG, lane] * along
                 u = min(max(u + walk[LIFT, lane] * normal[0, knot, row, lane], low), high)
                 knots[knot, row, lane] = u
-                norm[0, lane] += (u - center) ** 2
+                norm[lane] += (u - center) ** 2
         if shape.radius > 0:
             for lane in range(count):
-                norm[0, lane] = shape.radius / math.sqrt(norm[0, lane])
+                norm[lane] = shape.radius / math.sqrt(norm[lane])
             for row in range(len(shape.low)):
                 center = shape.center[row]
                 for lane in range(count):
-                    u, shrink = knots[knot, row, lane], norm[0, lane]
+                    u, shrink = knots[knot, row, lane], norm[lane]
                     knots[knot, row, lane] = center + (u - center) * shrink if shrink < 1 else u
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mfem.geometry.grid import Floats, Grid, as_array
 from mfem.spaces import QuadraticSpace
-from mfem.trajectories.integrate import Batch
+from mfem.trajectories.batch import Batch, Timing, set_time
 from mfem.trajectories.plant import LANES, SLACK, Plant, call_formulas, packed
 from semirings.jit import kernel, subroutine
 from semirings.threads import parallel_for
@@ -30,6 +30,7 @@ class Payoff(NamedTuple):
     table: Floats  # a row for each node
     scale: Floats  # sqrt(c / 2) for each axis
     margins: Floats  # a column: negative at the nodes where no trajectory is feasible; or empty
+    to_go: float = 0.0  # the time that is left of the horizon when it is collected
 
 
 def terminal_payoff() -> Payoff:
@@ -104,6 +105,7 @@ def _on_grid(kind: int, grid: Grid, table: Floats, scale: Floats, margins: Float
 @subroutine
 def collect(
     plant: Plant,
+    timing: Timing,
     payoff: Payoff,
     batch: Batch,
     cells: NDArray[np.intp],
@@ -115,7 +117,7 @@ def collect(
 
     `record` has the best such scores so far. A value below them may be overstated.
     """
-    state, final, elapsed = batch.state, batch.depth, batch.elapsed
+    state, exit_time = batch.state, batch.exit_time
     ended = payoff.kind == TERMINAL
     if not ended:
         _locate(payoff, state, cells, batch.stage, count)
@@ -129,19 +131,32 @@ def collect(
         else:
             _multilinear(payoff, payoff.table, cells, batch.stage, out[0], count)
         for lane in range(count):
-            ended |= elapsed[0, lane] < np.inf
+            ended |= exit_time[lane] < np.inf
     if ended:
-        call_formulas(plant.terminal, count, state, batch.control, final)
+        find_terminal(plant, timing, batch, count)
         for lane in range(count):
-            if payoff.kind == TERMINAL or elapsed[0, lane] < np.inf:
-                out[0, lane], out[1, lane] = final[0, lane], final[1, lane]
+            if payoff.kind == TERMINAL or exit_time[lane] < np.inf:
+                out[0, lane], out[1, lane] = batch.outputs[0, lane], batch.outputs[1, lane]
     for lane in range(count):
         value = out[0, lane] + state[-1, lane]
-        margin = min(out[1, lane], batch.margin[0, lane])
+        margin = min(out[1, lane], batch.margin[lane])
         if not abs(value) < np.inf:
             value = -np.inf
             margin = margin if LOST < margin < -SLACK else LOST
         out[0, lane], out[1, lane] = value, margin if margin > LOST else LOST
+    for lane in range(count if plant.free_end else 0):
+        stop = batch.stop[0, lane]
+        if stop > -np.inf and (stop > out[0, lane] or out[1, lane] < -SLACK):
+            out[0, lane] = stop
+        out[1, lane] = max(out[1, lane], batch.stop[1, lane])
+
+
+@subroutine
+def find_terminal(plant: Plant, timing: Timing, batch: Batch, count: int) -> None:
+    """Fill `batch.outputs` with the terminal reward and its margin, where each lane has got to."""
+    for lane in range(count):
+        set_time(timing, batch, min(batch.exit_time[lane], timing.duration), lane)
+    call_formulas(plant.terminal, count, batch.state, batch.inputs, batch.outputs)
 
 
 @subroutine
@@ -195,13 +210,13 @@ def _extended(
 ) -> None:
     """The envelope, continued beyond the grid from the nearest point and two further in.
 
-    The elements' own fall would dig a pit there, which the next projection would spread inward.
+    The elements alone fall steeply out there, and the next projection would spread that inward.
     The last point can only lower the result, so it is read only where that would beat `record`.
     """
     state, offsets, n = batch.state, batch.stage, len(payoff.shape)
-    points, lanes, found = batch.slopes[0], cells[LANES:], batch.slopes[1, 0]
-    edge, first_rise = batch.slopes[1, 1], batch.slopes[2, 0]
-    beyond, fall = batch.slopes[2, 1], batch.slopes[3, 0]  # in grid widths; of a flat element
+    points, lanes, rows = batch.nearest, cells[LANES:], batch.extrapolation
+    found, edge, first_rise = rows[0], rows[1], rows[2]
+    beyond, fall = rows[3], rows[4]  # in grid widths; of a flat element over that distance
     for lane in range(count):
         lanes[lane], beyond[lane], fall[lane] = lane, 0.0, 0.0
     for axis in range(n):
@@ -210,7 +225,7 @@ def _extended(
             beyond[lane] = max(beyond[lane], gap / payoff.shape[axis])
             fall[lane] += (gap * payoff.spacing[axis] * payoff.scale[axis]) ** 2
     for lane in range(count):
-        if batch.margin[0, lane] < -SLACK or batch.elapsed[0, lane] < np.inf:
+        if batch.margin[lane] < -SLACK or batch.exit_time[lane] < np.inf:
             beyond[lane] = 0.0
 
     for reach in range(3):
@@ -233,7 +248,7 @@ def _extended(
             else:
                 inward = min(0.5, _DEEPEST / beyond[lane])
                 rise = (edge[lane] - found[k]) / (reach * inward)
-                if payoff.table[cells[k], 1] > _SHARP:  # between sharp elements lie pits
+                if payoff.table[cells[k], 1] > _SHARP:  # their envelope dips between the nodes
                     rise = min(rise, 0.0)
                 if reach == 1:
                     first_rise[lane] = rise

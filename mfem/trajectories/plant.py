@@ -1,7 +1,7 @@
 """A problem in the form that the compiled trajectory code reads."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,16 +12,25 @@ from numba.extending import intrinsic
 from numpy.typing import ArrayLike
 
 from mfem.geometry.grid import Floats
-from mfem.geometry.sets import Ball, Box, FiniteSet
-from mfem.model.codegen import assignments
+from mfem.geometry.sets import Ball, Box, FiniteSet, frame, sample
+from mfem.model.arithmetic import number, piecewise
+from mfem.model.checks import control_samples
+from mfem.model.codegen import assignments, vectorized
+from mfem.model.conditions import split, violation
 from mfem.model.problem import Problem
+from mfem.model.standard_form import depends_on_time, standard_form, within_period
 from mfem.trajectories.angles import angles
+from mfem.trajectories.switches import switched
+from semirings.extrema import Max, Min
 from semirings.jit import load_source
 
 LANES = 64
 FREE, CONSTRAINT, EXIT = range(3)
 SLACK = 1e-9
 """A margin this far below zero is rounding, and counts as feasible."""
+
+_LEFT = sp.Dummy("left", real=True)
+_PARTIAL = (sp.Pow, sp.log, sp.asin, sp.acos, sp.acosh, sp.atanh)  # not defined everywhere
 
 
 class Shape(NamedTuple):
@@ -35,10 +44,22 @@ class Shape(NamedTuple):
 
 
 class Plant(NamedTuple):
-    """The addresses of a problem's compiled formulas, and its sets."""
+    """The addresses of a problem's compiled formulas, and its sets.
 
-    rates: int  # (x, u) -> (f, l)
-    terminal: int  # x -> (phi, a margin that is negative where phi is -inf)
+    The formulas take the states, and the inputs: the controls, the time since the start, the time
+    that is left of the segment, and the modes of `switches`. Rewards are discounted to the
+    segment's end, where its payoff is counted.
+    """
+
+    rates: int  # f and l
+    terminal: int  # phi, and a margin that is negative where the run may not end
+    path: int  # a margin that is negative where a constraint is broken; 0 if there is none
+    switches: int  # the modes; 0 if there are none
+    modes: int
+    is_timed: bool  # whether any formula reads the two times
+    free_end: bool
+    discount: float
+    horizon: float
     boundary: int
     states: Shape
     controls: Shape
@@ -49,7 +70,7 @@ class Plant(NamedTuple):
 @lru_cache(maxsize=64)
 def compile_plant(problem: Problem) -> Plant:
     """Compile the formulas of a problem of rewards, or fetch them from the disk cache."""
-    n = len(problem.states)
+    n, form = len(problem.states), standard_form(problem)
     start, period = np.zeros(n), np.zeros(n)
     for axis, (low, high) in problem.periodic.items():
         start[axis], period[axis] = low, high - low
@@ -58,15 +79,41 @@ def compile_plant(problem: Problem) -> Plant:
     controls, is_angle = _shape(problem.control_set, len(problem.controls)), angles(problem)
     controls.low[is_angle], controls.high[is_angle] = -np.inf, np.inf  # a climb may go round
     bounded = states.radius > 0 or np.isfinite([states.low, states.high]).any()
+
+    growth = sp.exp(number(problem.discount) * _LEFT) if problem.discount else sp.S.One
+    rates = [*problem.dynamics, growth * form.running]
+    conditions = [form.path_condition, *[form.final_condition] * problem.free_end]
+    held = switched(problem, rates, conditions)
+    compiled = partial(_compiled, problem.states, [*problem.controls, problem.elapsed, _LEFT])
+    terminal = piecewise((problem.terminal, sp.And(*problem.final)), (-sp.oo, sp.true))
+    at_end = Max(-violation(form.final_condition), sp.S.NegativeOne)
     return Plant(
-        rates=_compiled([*problem.dynamics, problem.running], problem.states, problem.controls),
-        terminal=_compiled([problem.terminal, finite_margin(problem.terminal)], problem.states, ()),
+        rates=compiled(held.formulas, held.symbols, rates),
+        terminal=compiled([growth * terminal, at_end]),
+        path=0 if form.path_condition == sp.true else compiled([_path_margin(problem)]),
+        switches=compiled(held.modes) if held.modes else 0,
+        modes=len(held.modes),
+        is_timed=bool(problem.discount) or depends_on_time(problem),
+        free_end=problem.free_end,
+        discount=float(problem.discount),
+        horizon=problem.horizon if problem.horizon < np.inf else 0.0,
         boundary=FREE if not bounded else EXIT if problem.boundary == "exit" else CONSTRAINT,
         states=states,
         controls=controls,
         period_start=start,
         period=period,
     )
+
+
+def _path_margin(problem: Problem) -> sp.Expr:
+    """The least slack of the constraints, each in units of its range over the region."""
+    functions = [within_period(problem, g) for g in split(standard_form(problem).path_condition)[0]]
+    x, u = sample(frame(problem.region), 64)[:, None], control_samples(problem, 9)[None]
+    symbols = (*problem.states, *problem.controls, problem.elapsed)
+    values = vectorized(functions, symbols)(x, u, [0.0]).reshape(len(x) * u.shape[1], -1)
+    ranges = np.ptp(np.nan_to_num(values, posinf=0, neginf=0), axis=0)
+    slacks = (-g / number(float(f"{r:.2g}") or 1.0) for g, r in zip(functions, ranges, strict=True))
+    return Min(sp.S.One, *slacks)
 
 
 def confined(plant: Plant, box: Box) -> Plant:
@@ -84,39 +131,6 @@ def depths(shape: Shape, points: Floats) -> Floats:
     if shape.radius > 0:
         return 0.5 - np.linalg.norm((points - shape.center) / shape.size, axis=1)
     return (np.minimum(points - shape.low, shape.high - points) / shape.size).min(axis=1, initial=1)
-
-
-def finite_margin(reward: sp.Expr) -> sp.Expr:
-    """A function that is negative where `reward` is -inf, and continuous where that can be had."""
-    if not reward.has(sp.oo, -sp.oo):
-        return sp.S.One
-    if isinstance(reward, sp.Add | sp.Min | sp.Mul):
-        return sp.Min(*map(finite_margin, reward.args), evaluate=False)
-    if isinstance(reward, sp.Max):
-        return sp.Max(*map(finite_margin, reward.args), evaluate=False)
-    if not isinstance(reward, sp.Piecewise):
-        return sp.S.NegativeOne if reward.is_infinite else sp.S.One
-    margin = sp.S.NegativeOne
-    for value, condition in reversed(reward.args):
-        holds = _truth_margin(condition)
-        if value.is_infinite:
-            margin = sp.Min(-holds, margin, evaluate=False)
-        elif value.has(sp.oo, -sp.oo):
-            margin = sp.Piecewise((finite_margin(value), condition), (margin, True))
-        else:
-            margin = sp.Max(holds, margin, evaluate=False)
-    return margin
-
-
-def _truth_margin(condition: sp.Basic) -> sp.Expr:
-    if isinstance(condition, sp.Lt | sp.Le | sp.Gt | sp.Ge):
-        return condition.gts - condition.lts
-    if isinstance(condition, sp.And | sp.Or):
-        combine = sp.Min if isinstance(condition, sp.And) else sp.Max
-        return combine(*map(_truth_margin, condition.args), evaluate=False)
-    if isinstance(condition, sp.Eq | sp.Ne):
-        return sp.Abs(condition.lhs - condition.rhs) * (-1 if isinstance(condition, sp.Eq) else 1)
-    return sp.Piecewise((1, condition), (-1, True))
 
 
 def _shape(domain: Box | Ball | FiniteSet | None, dimension: int) -> Shape:
@@ -149,23 +163,37 @@ def formulas(count, x, u, out):
 
 
 def _compiled(
-    expressions: Sequence[sp.Expr], states: Sequence[sp.Symbol], controls: Sequence[sp.Symbol]
+    states: Sequence[sp.Symbol],
+    inputs: Sequence[sp.Symbol],
+    expressions: Sequence[sp.Expr],
+    modes: Sequence[sp.Symbol] = (),
+    unheld: Sequence[sp.Expr] = (),
 ) -> int:
-    """The address of a function that evaluates the expressions on a batch."""
-    names, loads = {}, []
-    for array, symbols in (("x", states), ("u", controls)):
+    """The address of a function that evaluates the expressions on a batch.
+
+    A branch that its mode holds past its end may have no value there. `unheld` then stands in.
+    """
+    names, lines = {}, []
+    for array, symbols in (("x", states), ("u", [*inputs, *modes])):
         for row, symbol in enumerate(symbols):
             names[symbol] = f"{array}{row}"
-            loads.append(f"{array}{row} = {array}[{row * LANES} + lane]")
-    outputs = [f"out[{row * LANES} + lane]" for row in range(len(expressions))]
-    body = "\n        ".join(loads + assignments(expressions, names, outputs))
+            lines.append(f"{array}{row} = {array}[{row * LANES} + lane]")
+    rows = range(len(expressions))
+    spare = [row for row in rows if modes and unheld[row].has(*_PARTIAL)]
+    results = [f"held{row}" for row in rows] + [f"unheld{row}" for row in spare]
+    lines += assignments([*expressions, *(unheld[row] for row in spare)], names, results)
+    lines += [
+        f"held{row} = held{row} if math.isfinite(held{row}) else unheld{row}" for row in spare
+    ]
+    lines += [f"out[{row * LANES} + lane] = held{row}" for row in rows]
+    body = "\n        ".join(lines)
     body = body.replace("math.sin(", "sin(").replace("math.cos(", "cos(")
     return load_source(_TEMPLATE.format(body=body)).formulas.address
 
 
 @intrinsic
 def call_formulas(_: Any, address: Any, count: Any, x: Any, u: Any, out: Any) -> Any:
-    """Call `plant.rates` or `plant.terminal` from compiled code, on arrays of `LANES` columns."""
+    """Call one of a plant's formulas from compiled code, on arrays of `LANES` columns."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointers = [

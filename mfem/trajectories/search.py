@@ -1,5 +1,6 @@
 """The best trajectory over one time step, from each of many states."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,8 +12,8 @@ from mfem.geometry.grid import Floats
 from mfem.model.problem import Problem
 from mfem.spaces.discretization import ControlSearch
 from mfem.trajectories import controls
+from mfem.trajectories.batch import Timing
 from mfem.trajectories.climb import Found, Plan, climber
-from mfem.trajectories.integrate import Timing
 from mfem.trajectories.legs import Legs, follow
 from mfem.trajectories.payoff import Payoff
 from mfem.trajectories.plant import LANES, SLACK, compile_plant, packed
@@ -63,7 +64,11 @@ class Searcher:
 
     def table(self, starts: Floats, duration: float, payoffs: Sequence[Payoff]) -> Floats:
         """`values`, a row for each payoff. It is for few starts, so threads share the payoffs."""
-        starts, timing, none = packed(starts), self._timing(duration), self._plan.samples[:0]
+        starts, timing, none = (
+            packed(starts),
+            self._timing(duration, payoffs[0]),
+            self._plan.samples[:0],
+        )
         scores = np.empty((len(payoffs), len(starts), 2))
 
         def work(first: int, last: int) -> None:
@@ -90,13 +95,17 @@ class Searcher:
         plan = Plan(self._plan.samples[:0], self._plan.directions[:0], np.zeros(0), False)
         return self._run(plan, starts, duration, payoff, knots, keep=False).values
 
-    def follow(self, starts: Floats, duration: float, knots: Floats) -> Legs:
+    def follow(self, starts: Floats, duration: float, knots: Floats, elapsed: float = 0) -> Legs:
         """The trajectories of the given controls, integrated as the search does it."""
-        return follow(self.plant, starts, duration, knots, self.search.substeps)
+        return follow(self.plant, starts, duration, knots, self.search.substeps, elapsed)
 
-    def _timing(self, duration: float) -> Timing:
-        search = self.search
-        return Timing(float(duration), int(search.pieces), int(search.substeps), self._hold)
+    def elapsed(self, duration: float, payoff: Payoff) -> float:
+        """The time at the start of a segment that ends in that payoff."""
+        return float(self.plant.horizon - payoff.to_go - duration)
+
+    def _timing(self, duration: float, payoff: Payoff) -> Timing:
+        parts = int(self.search.pieces), int(self.search.substeps)
+        return Timing(self.elapsed(duration, payoff), float(duration), *parts, self._hold)
 
     def _run(
         self,
@@ -107,7 +116,7 @@ class Searcher:
         seeds: Floats | None = None,
         keep: bool = True,
     ) -> Choice:
-        starts, timing = packed(starts), self._timing(duration)
+        starts, timing = packed(starts), self._timing(duration, payoff)
         seeds = plan.samples[:0] if seeds is None else packed(seeds)
         total, check_time = len(starts), alarm()
         found = Found(np.empty((total, 2)), np.empty((total * keep, *plan.samples.shape[1:])))
@@ -123,4 +132,5 @@ class Searcher:
         for done in range(0, total, chunk):
             parallel_for(work, min(chunk, total - done), done, grain=grain)
         values, margins = found.scores.T
+        values = values * math.exp(-self.plant.discount * duration)
         return Choice(np.where(margins >= -SLACK, values, -np.inf), margins, found.knots)

@@ -8,7 +8,7 @@ import numpy as np
 
 from mfem.geometry.grid import Floats
 from mfem.geometry.sampling import bounding_box, spread
-from mfem.geometry.sets import Box
+from mfem.geometry.sets import Box, frame
 from mfem.model.codegen import vectorized
 from mfem.model.problem import Problem
 from mfem.spaces.discretization import ControlSearch
@@ -76,12 +76,13 @@ def rate(problem: Problem) -> float:
         spread(problem.region, _STARTS),
         control_values(problem, _few_samples(problem)),
     )
-    dynamics = vectorized(problem.dynamics, (*problem.states, *problem.controls))
-    box = problem.region.bounding_box
+    dynamics = vectorized(problem.dynamics, (*problem.states, *problem.controls, problem.elapsed))
+    box, now = frame(problem.region), [min(problem.horizon, 1e300) / 2]
     steps = np.diag(box.high - box.low) * 1e-2
     x, u = states[:, None, None], controls[None, :: -(-len(controls) // 4), None]
     with np.errstate(invalid="ignore"):
-        jacobians = (dynamics(x + steps, u) - dynamics(x - steps, u)) / (2 * steps.sum(1))[:, None]
+        jacobians = dynamics(x + steps, u, now) - dynamics(x - steps, u, now)
+        jacobians /= 2 * steps.sum(1)[:, None]
     jacobians = np.nan_to_num(jacobians, posinf=0, neginf=0)
     return float(np.quantile(np.abs(np.linalg.eigvals(jacobians)).max(axis=-1), 0.9))
 
@@ -98,7 +99,8 @@ def _useful_controls(problem: Problem, starts: Floats, search: ControlSearch) ->
         searcher = Searcher(problem, replace(search, box=box, rounds=0))
         shots.append(searcher.best(starts, horizon, terminal_payoff()))
     values = np.array([shot.values for shot in shots])
-    sizes = values.argmax(axis=0)
+    margins = np.array([shot.margins for shot in shots])
+    sizes = np.where(np.isfinite(values).any(axis=0), values, margins).argmax(axis=0)
     seeds = np.array([shot.knots for shot in shots])[sizes, np.arange(len(starts))]
     box = control_box(problem, np.vstack([origin, seeds[:, 0]]), unit)
     searcher = Searcher(problem, replace(search, box=box, rounds=12))
@@ -115,13 +117,13 @@ def control_box(problem: Problem, used: Floats, before: Box) -> Box:
 
 
 def _reach(problem: Problem, starts: Floats, search: ControlSearch) -> Box:
-    searcher, region = Searcher(problem, search), problem.region.bounding_box
+    searcher, region = Searcher(problem, search), frame(problem.region)
     values = control_values(problem, search)
     states = np.tile(starts, (len(values), 1))
     knots = constant(np.repeat(values, len(starts), axis=0), len(states))
     visited = [region.low[None], region.high[None]]
-    for _ in range(_LEGS):
-        states = searcher.follow(states, problem.horizon / _LEGS, knots).states
+    for elapsed in np.arange(_LEGS) * problem.horizon / _LEGS:
+        states = searcher.follow(states, problem.horizon / _LEGS, knots, elapsed).states
         visited.append(states[np.isfinite(states).all(axis=1)])
     box, room = bounding_box(np.concatenate(visited)), _FARTHEST * (region.high - region.low)
     return Box(

@@ -27,7 +27,9 @@ def inverse(random):
     horizon, weight = draw(random, 0.5, 2), draw(random, 0.3, 2)
 
     def wave():
-        return draw(random, -1, 1) * sp.sin(sum(draw(random, -2, 2) * each for each in x) + is_timed * s)
+        return draw(random, -1, 1) * sp.sin(
+            sum(draw(random, -2, 2) * each for each in x) + is_timed * s
+        )
 
     value = sum(draw(random, 0.3, 1) * each**2 for each in x) + wave() / 2
     drift = [draw(random, -1, 0.5) * each + wave() for each in x]
@@ -83,7 +85,11 @@ def crossing(random):
     time = time.replace("b", "(c*d - r)").replace("d", "(x - a)")
     return {
         **_PLANE,
-        "parameters": {"a": draw(random, 2, 3), "r": draw(random, 0.05, 0.6), "c": draw(random, -0.5, 0.5)},
+        "parameters": {
+            "a": draw(random, 2, 3),
+            "r": draw(random, 0.05, 0.6),
+            "c": draw(random, -0.5, 0.5),
+        },
         "definitions": {"away": "(x - a)^2 + y^2"},
         "dynamics": ["u + c", "w"],
         "running": 1,
@@ -143,7 +149,11 @@ def gears(random):
     return {
         "states": ["x"],
         "controls": ["u"],
-        "parameters": {"a": draw(random, 0.5, 2), "b": draw(random, 0.5, 2), "r": draw(random, 0.02, 0.3)},
+        "parameters": {
+            "a": draw(random, 0.5, 2),
+            "b": draw(random, 0.5, 2),
+            "r": draw(random, 0.02, 0.3),
+        },
         "dynamics": ["u"],
         "final": ["abs(x) <= r"],
         "free_end": True,

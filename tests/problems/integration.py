@@ -21,6 +21,8 @@ def integrated(problem, run):
             lambda s, y, u=u: rates(s, y[:-1], u), (begin, stop), y, rtol=1e-10, atol=1e-12
         )
         y = step.y[:, -1]
-        breach = max(breach, *(max(path(s, z[:-1], u)) for s, z in zip(step.t, step.y.T, strict=True)))
+        breach = max(
+            breach, *(max(path(s, z[:-1], u)) for s, z in zip(step.t, step.y.T, strict=True))
+        )
     terminal, *misses = sp.lambdify(symbols[:2], end, "math")(run.times[-1], y[:-1])
     return problem.sign * (y[-1] + terminal), max(breach, *misses)

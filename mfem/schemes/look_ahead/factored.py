@@ -4,10 +4,12 @@ from dataclasses import replace
 from functools import reduce
 
 import numpy as np
+import sympy as sp
 
 from mfem.assembly.axes import axis_problems, axis_terms, sides
 from mfem.geometry.grid import Floats, Grid
 from mfem.geometry.sets import Box
+from mfem.model.features import features
 from mfem.model.problem import Problem
 from mfem.schemes.look_ahead.graded import GradedElements
 from mfem.spaces import QuadraticSpace
@@ -27,7 +29,8 @@ def factors(problem: Problem, grades: int = 1) -> bool:
     return (
         grades == 1
         and len(problem.states) >= _LEAST_STATES
-        and not problem.terminal.has(np.inf, -np.inf)
+        and not features(problem)
+        and not sp.Tuple(problem.running, problem.terminal).has(sp.oo, -sp.oo)
         and axis_problems(problem) is not None
     )
 

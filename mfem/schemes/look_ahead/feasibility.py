@@ -5,10 +5,12 @@ feasible set is therefore carried beside the coefficients, as where a margin is 
 """
 
 import numpy as np
+import sympy as sp
 
 from mfem._base.progress import progress
 from mfem.geometry.grid import Floats, Grid
 from mfem.model.problem import Problem
+from mfem.model.standard_form import standard_form
 from mfem.trajectories.payoff import interpolated_payoff, terminal_payoff
 from mfem.trajectories.plant import CONSTRAINT, SLACK, depths
 from mfem.trajectories.search import Searcher
@@ -19,12 +21,13 @@ def feasibility_margins(
 ) -> Floats | None:
     """For each time step and node, the greatest margin that a trajectory from there can keep.
 
-    A trajectory's margin is the least of its depths in the state space and, at its end, in the set
-    where the terminal reward is finite. None means that every state is feasible at every time.
+    A trajectory's margin is the least of its depths in the constraints and, at its end, in the set
+    where it may end. None means that every state is feasible at every time.
     """
     constrained = searcher.plant.boundary == CONSTRAINT
-    has_target = problem.terminal.has(np.inf, -np.inf)
-    if not constrained and not has_target:
+    form = standard_form(problem)
+    has_conditions = form.final_condition != sp.true or form.path_condition != sp.true
+    if not constrained and not has_conditions:
         return None
     points = nodes.points
     depth = depths(searcher.plant.states, points) if constrained else np.ones(len(points))
@@ -32,9 +35,9 @@ def feasibility_margins(
     payoff = terminal_payoff()
     for step in progress(range(1, steps), "feasible states"):
         np.minimum(depth, searcher.margins(points, dt, payoff), out=margins[step])
-        if not has_target and step == 1 and (margins[step][depth >= -SLACK] >= -SLACK).all():
+        if not has_conditions and step == 1 and (margins[step][depth >= -SLACK] >= -SLACK).all():
             return None
-        payoff = interpolated_payoff(nodes, margins[step], margins[step])
+        payoff = interpolated_payoff(nodes, margins[step], margins[step])._replace(to_go=step * dt)
     return margins
 
 
@@ -55,7 +58,7 @@ def continued(values: Floats, nodes: Grid) -> Floats:
                     np.moveaxis(a, axis, 0)[::way] for a in (field, total, weight)
                 )
                 rises = np.diff(known[:-1], axis=0)
-                # A rise out of a pit would grow to a spike, so the rise before must bear it out.
+                # A rise out of a dip would grow to a spike, so the rise before must bear it out.
                 rises[1:] = np.minimum(rises[1:], np.fmax(rises[:-1], 0.0))
                 linear = known[1:-1] + rises
                 # The nearest value counts only where no line of two is to be had.

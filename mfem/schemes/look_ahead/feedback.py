@@ -15,15 +15,13 @@ from mfem.schemes.scheme import Reader
 from mfem.spaces.discretization import ControlSearch, Discretization
 from mfem.trajectories.angles import wrapped
 from mfem.trajectories.controls import control_values, finer, halved
-from mfem.trajectories.legs import constant, follow
+from mfem.trajectories.legs import Legs, constant, follow
 from mfem.trajectories.payoff import Payoff, terminal_payoff
 from mfem.trajectories.plant import EXIT, SLACK, depths
 from mfem.trajectories.search import Choice, Searcher
 
 _KEPT_BYTES = 2**27
 _RUN_INTERVALS = 200
-GRAZE = 1e-4
-"""A run may cut this share of the state space's size off a constraint and still count."""
 
 
 class Feedback(Reader):
@@ -58,7 +56,8 @@ class Feedback(Reader):
         if payoff is None:
             if sum(each.table.nbytes for each in list(self._payoffs.values())) > _KEPT_BYTES:
                 self._payoffs = {0: terminal_payoff()}
-            payoff = self._payoffs[step] = self._tabulated(step)
+            to_go = step * self.discretization.dt
+            payoff = self._payoffs[step] = self._tabulated(step)._replace(to_go=to_go)
         return payoff
 
     def read(self, points: Floats, step: int) -> Floats:
@@ -75,8 +74,13 @@ class Feedback(Reader):
         values = self.searcher.values(points, duration, self.payoff(step))
         stopped = self.stopped(points)
         if stopped.any():
-            values[stopped] = self.problem.terminal_values(points[stopped])
+            values[stopped] = self.terminal(points[stopped], time)
         return values
+
+    def terminal(self, points: Floats, time: float) -> Floats:
+        """The terminal reward of runs that end with that time to go."""
+        knots, plant = constant(self._some_control, len(points)), self.searcher.plant
+        return follow(plant, points, 0.0, knots, 1, plant.horizon - time).terminals
 
     def controls(self, points: Floats, time: float) -> Floats:
         step, duration = self._last_step(max(time, 1e-3 * self.discretization.dt))
@@ -86,9 +90,8 @@ class Feedback(Reader):
     def seeded(self, points: Floats, duration: float, step: int) -> tuple[Choice, Floats]:
         """The scheme's own choice, and the same controls as seeds for the finer search."""
         own = self.searcher.best(points, duration, self.payoff(step))
-        return own, halved(
-            own.knots
-        ) if self.finer.search.pieces > self.search.pieces else own.knots
+        is_finer = self.finer.search.pieces > self.search.pieces
+        return own, halved(own.knots) if is_finer else own.knots
 
     @cached_property
     def finer(self) -> Searcher:
@@ -102,21 +105,39 @@ class Feedback(Reader):
         return (self.depths(points) <= SLACK) & (self.searcher.plant.boundary == EXIT)
 
     def run(self, start: Floats, time: float) -> tuple[Floats, Floats, Floats, float]:
-        """The times, states, controls and reward of a closed-loop run."""
-        times, states, controls, reward = [0.0], [start], [], 0.0
-        if time > 0 and not self.stopped(start[None])[0]:
-            for duration, control in self._commands(states, time):
-                leg = follow(
-                    self.searcher.plant, states[-1][None], duration, constant(control, 1), 1
-                )
-                reward += leg.rewards[0] if leg.margins[0] >= -GRAZE else -math.inf
-                times.append(times[-1] + min(duration, leg.exit_times[0]))
-                states.append(leg.states[0])
-                controls.append(control)
-                if leg.exited[0]:
-                    break
+        """The times, states, controls and reward of a closed-loop run.
+
+        One that may end by choice is run to the horizon, and then cut where ending pays best.
+        """
+        times, states, controls, collected = [0.0], [start], [], 0.0
+        plant, reward = self.searcher.plant, self.terminal(start[None], time)[0]
+        stop = (reward if plant.free_end else -math.inf, 0, 0.0)  # its reward, interval and time
+
+        def held(interval: int, duration: float) -> Legs:
+            knots, elapsed = constant(controls[interval], 1), plant.horizon - time + times[interval]
+            return follow(plant, states[interval][None], duration, knots, 1, elapsed)
+
+        is_over = time == 0 or self.stopped(start[None])[0]
+        for interval, (duration, control) in enumerate(
+            () if is_over else self._commands(states, time)
+        ):
+            controls.append(control)
+            leg, fading = held(interval, duration), math.exp(-plant.discount * times[-1])
+            if (total := collected + fading * leg.stops[0]) > stop[0]:
+                stop = (total, interval, leg.stop_times[0])
+            collected += fading * leg.kept_rewards[0]
+            reward = collected + fading * leg.terminals[0]
+            times.append(times[-1] + min(duration, leg.exit_times[0]))
+            states.append(leg.states[0])
+            if leg.exited[0]:
+                break
+        if stop[0] > -math.inf and not reward > stop[0]:
+            reward, last, duration = stop
+            del times[last + 1 :], states[last + 1 :], controls[last + (duration > 0) :]
+            if duration > 0:
+                states.append(held(last, duration).states[0])
+                times.append(times[-1] + duration)
         controls.append(controls[-1] if controls else self.controls(start[None], time)[0])
-        reward += self.problem.terminal_values(states[-1][None])[0]
         return np.array(times), np.array(states), wrapped(self.problem, controls), float(reward)
 
     def _commands(self, states: list[Floats], time: float) -> Iterator[tuple[float, Floats]]:

@@ -57,6 +57,7 @@ class NodalSystem:
         if self._stiffness is None:
             margins = None if self.margins is None else self.margins[step]
             payoff = self.mass.payoff(coefficients, margins) if step else terminal_payoff()
+            payoff = payoff._replace(to_go=step * self._dt)
             advance = partial(searched, problem, self._search, self._dt, payoff)
             return np.concatenate(self._resources.spread(advance, nodes.points))
         if step == 0:

@@ -10,6 +10,7 @@ import numpy as np
 from mfem._base.archive import Archive
 from mfem._base.resources import Cost, Resources
 from mfem.geometry.grid import Floats
+from mfem.model.features import Feature
 from mfem.model.problem import Problem
 from mfem.schemes.scheme import Arrays, Reader, Request
 from mfem.schemes.stepping import Iteration, SteppingScheme
@@ -29,6 +30,7 @@ class LookAhead(SteppingScheme):
 
     name = "look-ahead"
     merit = "it takes any formulas, on a grid"
+    takes = ~(Feature.EQUALITIES | Feature.ENDLESS | Feature.AVERAGE)
 
     @property
     def method(self) -> str:

@@ -1,10 +1,11 @@
 """The sparse first and second derivatives of a function's rows, by sympy."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import sympy as sp
 
+from mfem.model.shape import gradient
 from mfem.schemes.policies.newton.tape import HEAD, WEIGHTS, Entries
 
 
@@ -28,13 +29,3 @@ def programs(
         total = sp.Add(*parts, evaluate=False)
         hessian += [(total, i, j), (total, j, i)][: 1 if i == j else 2]
     return [([(formula, row, 0) for row, formula in enumerate(rows)], []), (jacobian, hessian)]
-
-
-def gradient(formula: sp.Expr, index: Mapping[sp.Symbol, int]) -> dict[int, sp.Expr]:
-    """The derivatives that are not zero, taken term by term: a term has few of the symbols."""
-    parts = defaultdict(list)
-    for term in sp.Add.make_args(formula):
-        for symbol in term.free_symbols & index.keys():
-            parts[index[symbol]].append(term.diff(symbol))
-    slopes = {i: sp.Add(*parts[i]) for i in sorted(parts)}
-    return {i: slope for i, slope in slopes.items() if slope != 0}

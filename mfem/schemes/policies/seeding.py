@@ -8,6 +8,7 @@ import numpy as np
 from mfem.geometry.grid import Floats
 from mfem.geometry.sampling import spread
 from mfem.model.problem import Problem
+from mfem.model.shape import may_be_narrow
 from mfem.schemes.policies import horizon, settings
 from mfem.schemes.policies.envelope import Envelope
 from mfem.schemes.policies.guesses import natural_time, rescaled, survey
@@ -57,7 +58,7 @@ def _solved(
     guesser, scales = survey(problem, transcription, best.starts)
     envelope = Envelope(
         *(problem, span, guesser.mesh, scales, _FIRST_ACCURACY * scales.cost),
-        checks=settings.CHECKS if transcription.may_be_narrow else 0,
+        checks=settings.CHECKS if may_be_narrow(problem) else 0,
         centers=states[:0],
         costs=np.zeros(0),
         policies=Policies.of([]),

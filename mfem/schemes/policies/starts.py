@@ -8,6 +8,7 @@ import numpy as np
 import sympy as sp
 
 from mfem.geometry.grid import Floats
+from mfem.model.checks import is_barred
 from mfem.model.codegen import vectorized
 from mfem.model.problem import Problem
 from mfem.model.standard_form import standard_form
@@ -20,21 +21,19 @@ def begun(problem: Problem, states: Floats, span: float, keep: bool = True) -> B
     """A search from those states with `span` to go, before any run is made."""
     best = Best(np.column_stack([states, np.full(len(states), span)]), keep)
     elapsed = [problem.horizon - span if problem.horizon < math.inf else 0.0]
-    path, exits, final, terminal = (each(states, elapsed) for each in _functions(problem))
-    is_barred = (path > _ROUNDING).any(axis=1)
+    exits, final, terminal = (each(states, elapsed) for each in _functions(problem))
+    barred = is_barred(problem, states, elapsed[0])
     is_leaving = (exits > -_ROUNDING).any(axis=1)
-    ends = (is_leaving | problem.free_end) & (final <= _ROUNDING).all(axis=1) & ~is_barred
+    ends = (is_leaving | problem.free_end) & (final <= _ROUNDING).all(axis=1) & ~barred
     best.costs[ends] = np.nan_to_num(-terminal[ends, 0], nan=np.inf, posinf=np.inf)
-    best.is_settled[:] = is_barred | is_leaving
+    best.is_settled[:] = barred | is_leaving
     return best
 
 
 @lru_cache(maxsize=16)
 def _functions(problem: Problem) -> list[Callable[..., Floats]]:
     form = standard_form(problem)
-    path = [*form.path, *map(sp.Abs, form.path_equalities)]
     groups = (
-        [g for g in path if not g.has(*problem.controls)],
         form.exits,
         [*form.final, *map(sp.Abs, form.final_equalities)],
         [form.terminal],

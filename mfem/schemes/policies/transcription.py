@@ -15,10 +15,10 @@ from mfem.geometry.sampling import spread
 from mfem.geometry.sets import Ball, Box, FiniteSet
 from mfem.model.codegen import vectorized
 from mfem.model.problem import Problem
+from mfem.model.shape import is_convex
 from mfem.model.standard_form import StandardForm, standard_form
 from mfem.schemes.policies.derivatives import programs
 from mfem.schemes.policies.newton import layout, tape
-from mfem.schemes.policies.shape import is_broad, is_convex
 from mfem.schemes.policies.smoothing import branches, jumps_in, rounded
 
 _PHASE, _SPAN, _SMOOTHING = (tape.HEAD[slot] for slot in (tape.PHASE, tape.SPAN, tape.SMOOTHING))
@@ -44,7 +44,6 @@ class Transcription:
         angles: Which controls those are.
         spreads: The formulas whose spreads are the tape's last inputs, as a function of the states,
             the controls and the time. They put every condition and kink on one scale.
-        may_be_narrow: Whether a rate or a constraint can have a feature that a step passes over.
         is_convex: Whether the formulas show that every local optimum is global.
     """
 
@@ -54,7 +53,6 @@ class Transcription:
     controls: Box | None
     angles: tuple[int, ...]
     spreads: Callable[..., Floats]
-    may_be_narrow: bool
     is_convex: bool
 
     @property
@@ -142,9 +140,8 @@ def transcribe(problem: Problem) -> Transcription:
     }
     symbols = [*problem.states, *problem.controls, problem.elapsed]
     spreads = vectorized(writer.spreads, symbols)
-    may_be_narrow = not all(map(is_broad, [form.running, *problem.dynamics, *path]))
     convex = len(endings) == 1 and not timed and is_convex(problem)
-    return Transcription(recorded, facts, endings, controls, angles, spreads, may_be_narrow, convex)
+    return Transcription(recorded, facts, endings, controls, angles, spreads, convex)
 
 
 def _sides(box: Box) -> Any:

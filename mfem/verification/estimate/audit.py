@@ -5,6 +5,7 @@ with finer controls than the scheme's, so the bound is close. Its distance from 
 is a sum over the steps, which splits by the source of the error.
 """
 
+import math
 from dataclasses import dataclass, fields, replace
 from typing import Self
 
@@ -12,8 +13,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mfem.geometry.grid import Floats
-from mfem.schemes.look_ahead.feedback import GRAZE, Feedback
-from mfem.schemes.look_ahead.nodal import terminal_at
+from mfem.model.problem import Problem
+from mfem.model.shape import may_be_narrow
+from mfem.schemes.look_ahead.feedback import Feedback
+from mfem.trajectories.search import Searcher
+
+_CAREFUL_STEPS = 2048
+"""Over the horizon, where a formula can have a narrow bump: the search learns to step over one."""
+_TIE = (
+    1e-9  # an end by choice that is worth this share less than the best is the one that was meant
+)
 
 
 @dataclass(frozen=True)
@@ -58,7 +67,7 @@ def audit(feedback: Feedback, starts: Floats, to_go: NDArray[np.intp]) -> Audit:
     path[np.arange(count), to_go] = starts
     controls = np.full((count, steps, len(problem.controls)), np.nan)
     states, stopped = starts.copy(), feedback.stopped(starts)
-    running = ~stopped
+    running, careful = ~stopped, _careful(finer, problem, steps)
     for step in reversed(range(steps)):
         active = np.flatnonzero(running & (to_go > step))
         here, payoff = states[active], feedback.payoff(step)
@@ -66,21 +75,39 @@ def audit(feedback: Feedback, starts: Floats, to_go: NDArray[np.intp]) -> Audit:
         again = finer.score(here, dt, payoff, seeds)
         again = np.where(np.isfinite(again), again, own.values)
         fine = finer.best(here, dt, payoff, seeds)
-        legs = finer.follow(here, dt, fine.knots)
+        legs = finer.follow(here, dt, fine.knots, finer.elapsed(dt, payoff))
+        missed = (
+            difference(careful.score(here, dt, payoff, fine.knots), fine.values) if careful else 0
+        )
 
         first = to_go[active] == step + 1
         values[active[first]] = own.values[first]
-        integration[active] += difference(own.values, again)
-        time[active] += difference(fine.values, again)
-        rewards[active] += np.where(legs.margins >= -GRAZE, legs.rewards, -np.inf)
-        states[active] = legs.states
-        running[active] = ~legs.exited & np.isfinite(rewards[active])
+        fading = np.exp(-problem.discount * dt * (to_go[active] - step - 1))
+        integration[active] += fading * (difference(own.values, again) - missed)
+        time[active] += fading * difference(fine.values, again)
         feasible = np.isfinite(fine.values)
-        path[active[feasible & ~legs.exited], step] = legs.states[feasible & ~legs.exited]
+        stops = feasible & (legs.stops >= fine.values - _TIE * np.abs(legs.stops.clip(-1e300)))
+        ends = stops | legs.exited | (step == 0)
+        collected = legs.kept_rewards + np.where(ends, legs.terminals, 0)
+        rewards[active] += fading * (np.where(stops, legs.stops, collected) + missed)
+        states[active] = legs.states
+        running[active] = ~ends & np.isfinite(rewards[active])
+        goes_on = feasible & ~legs.exited & ~stops
+        path[active[goes_on], step] = legs.states[goes_on]
         controls[active[feasible], step] = fine.knots[feasible].mean(axis=1)
-    rewards += terminal_at(problem, states)
-    values[stopped] = rewards[stopped]
+    for each in np.unique(to_go[stopped]):
+        there = stopped & (to_go == each)
+        values[there] = rewards[there] = feedback.terminal(starts[there], each * dt)
     return Audit(starts, to_go, values, rewards, time, integration, path, controls)
+
+
+def _careful(searcher: Searcher, problem: Problem, steps: int) -> Searcher | None:
+    """The same search with much shorter Runge-Kutta steps, if those may show something new."""
+    if not may_be_narrow(problem):
+        return None
+    search = searcher.search
+    substeps = max(math.ceil(_CAREFUL_STEPS / (steps * search.pieces)), 2 * search.substeps)
+    return Searcher(problem, replace(search, substeps=min(substeps, 1024)))
 
 
 def difference(a: Floats, b: Floats) -> Floats:

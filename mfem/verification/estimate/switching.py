@@ -11,8 +11,7 @@ import numpy as np
 
 from mfem.geometry.grid import Floats
 from mfem.model.problem import Problem
-from mfem.schemes.look_ahead.feedback import GRAZE, Feedback
-from mfem.schemes.look_ahead.nodal import terminal_at
+from mfem.schemes.look_ahead.feedback import Feedback
 from mfem.trajectories.legs import constant, follow
 from mfem.trajectories.search import Searcher
 
@@ -32,7 +31,7 @@ def retimed_rewards(feedback: Feedback, starts: Floats) -> Floats:
     count, width = knots.shape[:2]
     tick = problem.horizon / width  # half a piece
     marks = {0, width - 1, *_shared_jumps(knots)}
-    runs, done = np.c_[starts, np.zeros(count)], 0
+    runs, done = np.c_[starts, np.zeros((count, 2))], 0
     for first in sorted({mark - mark % 2 for mark in marks}):
         runs = _advance(searcher, runs, (tick * (first - done), knots[:, done:first]))
         done = first + 2
@@ -43,7 +42,11 @@ def retimed_rewards(feedback: Feedback, starts: Floats) -> Floats:
         ]
         tried = np.vstack(trials)
         ends = _advance(searcher, tried, (tick * (width - done), knots[:, done:]))
-        rewards = (ends[:, -1] + terminal_at(problem, ends[:, :-1])).reshape(-1, count)
+        terminals = feedback.terminal(ends[:, :-2], 0.0)
+        fading = np.exp(-problem.discount * problem.horizon)
+        rewards = (ends[:, -1] + np.where(terminals > -np.inf, fading, 1) * terminals).reshape(
+            -1, count
+        )
         runs = tried[rewards.argmax(axis=0) * count + np.arange(count)]
     return rewards.max(axis=0)
 
@@ -51,8 +54,9 @@ def retimed_rewards(feedback: Feedback, starts: Floats) -> Floats:
 def _own_knots(feedback: Feedback, states: Floats) -> Floats:
     searcher, dt, knots = feedback.searcher, feedback.discretization.dt, []
     for step in reversed(range(feedback.discretization.steps(feedback.problem.horizon))):
-        knots.append(searcher.best(states, dt, feedback.payoff(step)).knots)
-        legs = searcher.follow(states, dt, knots[-1])
+        payoff = feedback.payoff(step)
+        knots.append(searcher.best(states, dt, payoff).knots)
+        legs = searcher.follow(states, dt, knots[-1], searcher.elapsed(dt, payoff))
         states = np.where(np.isfinite(legs.margins)[:, None], legs.states, states)
     return np.concatenate(knots, axis=1)
 
@@ -80,7 +84,7 @@ def _with_needles(
 
 
 def _advance(searcher: Searcher, runs: Floats, *stretches: Stretch) -> Floats:
-    """A run is a state and its reward so far, which is -inf once it has left the state space.
+    """A run is a state, the time, and the reward so far, which is -inf once it is infeasible.
 
     The runs or the controls, whichever are fewer, are repeated.
     """
@@ -88,11 +92,12 @@ def _advance(searcher: Searcher, runs: Floats, *stretches: Stretch) -> Floats:
         if duration > 0:
             count = max(len(runs), len(knots))
             runs, knots = (np.resize(each, (count, *each.shape[1:])) for each in (runs, knots))
-            states, substeps = runs[:, :-1], 2 * searcher.search.substeps
-            legs = follow(searcher.plant, states, duration, knots, substeps)
-            inside = (legs.margins >= -GRAZE) & ~legs.exited
-            runs[inside, :-1] = legs.states[inside]
-            runs[:, -1] += np.where(inside, legs.rewards, -np.inf)
+            plant, substeps, now = searcher.plant, 2 * searcher.search.substeps, runs[0, -2]
+            legs = follow(plant, runs[:, :-2], duration, knots, substeps, now)
+            inside = np.isfinite(legs.kept_rewards) & ~legs.exited
+            runs[inside, :-2] = legs.states[inside]
+            runs[:, -1] += np.where(inside, np.exp(-plant.discount * now) * legs.rewards, -np.inf)
+            runs[:, -2] += duration
     return runs
 
 

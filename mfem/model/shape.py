@@ -1,23 +1,31 @@
 """What the form of a problem's formulas rules out: narrow features, and several hills."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import sympy as sp
 
 from mfem.model.problem import Problem
 from mfem.model.standard_form import standard_form
-from mfem.schemes.policies.derivatives import gradient
 
 _HIGHEST_BROAD_POWER = 4
 
 
-def is_broad(formula: sp.Expr) -> bool:
-    """Whether it is made of sums, products, low powers and waves, and so has no narrow bump."""
+def may_be_narrow(problem: Problem) -> bool:
+    """Whether a rate or a constraint can have a bump that a Runge-Kutta step passes over."""
+    form = standard_form(problem)
+    return not all(map(_is_broad, [form.running, *problem.dynamics, *form.path]))
+
+
+def _is_broad(formula: sp.Expr) -> bool:
+    """Whether, between its jumps, it is made of sums, products, low powers and waves."""
     if formula.is_Pow and formula.exp.is_Integer and 0 < formula.exp <= _HIGHEST_BROAD_POWER:
-        return is_broad(formula.base)
+        return _is_broad(formula.base)
+    if formula.is_Piecewise:
+        return all(_is_broad(branch.expr) for branch in formula.args)
     is_plain = formula.is_Atom or isinstance(formula, sp.Add | sp.Mul | sp.sin | sp.cos)
-    return is_plain and all(map(is_broad, formula.args))
+    return is_plain and all(map(_is_broad, formula.args))
 
 
 def is_convex(problem: Problem) -> bool:
@@ -47,3 +55,13 @@ def _hessian(formula: sp.Expr, variables: Sequence[sp.Symbol]) -> np.ndarray | N
                 return None
             hessian[i, j] = curvature
     return hessian
+
+
+def gradient(formula: sp.Expr, index: Mapping[sp.Symbol, int]) -> dict[int, sp.Expr]:
+    """The derivatives that are not zero, taken term by term: a term has few of the symbols."""
+    parts = defaultdict(list)
+    for term in sp.Add.make_args(formula):
+        for symbol in term.free_symbols & index.keys():
+            parts[index[symbol]].append(term.diff(symbol))
+    slopes = {i: sp.Add(*parts[i]) for i in sorted(parts)}
+    return {i: slope for i, slope in slopes.items() if slope != 0}
