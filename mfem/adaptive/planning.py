@@ -75,7 +75,8 @@ class Planner:
             doubt and search.substeps < 4
         ):
             # An error that leaves no room for the others is that of a feature that was stepped over.
-            factor = 8 if errors.integration > max(aim, 0.5 * errors.estimate) else 2
+            is_blind = errors.integration > max(aim, 0.5 * errors.estimate)
+            factor = max(2, round(8**fraction)) if is_blind else 2
             search = replace(search, substeps=min(factor * search.substeps, 1024))
         if errors.time > max(constants.TIME_SHARE * aim, 0.5 * errors.space) or doubt:
             search = denser(problem, search, 1.15)
