@@ -12,6 +12,7 @@ from mfem.adaptive.planning import Planner
 from mfem.adaptive.refinement import SCHEME, Outcome, refine
 from mfem.adaptive.report import cure_for, reported
 from mfem.model.problem import Problem
+from mfem.schemes.policies.transcription import objection
 from mfem.schemes.scheme import Request
 from mfem.schemes.span import SpanScheme
 from mfem.solution import Solution
@@ -35,6 +36,8 @@ def audited(problem: Problem, request: Request, resources: Resources) -> Solutio
     began, planner = time.perf_counter(), _planner(problem, request)
     outcome = refine(problem, request.tol, planner, resources)
     cure = cure_for(outcome.obstacle, resources, pinned=planner.is_pinned)
+    if request.method != "auto" and outcome.obstacle and not objection(problem):
+        cure += '. The method "policies" takes this problem too, and needs no grid'
     solution = reported(outcome.level, outcome.tol, cure)
     solution.statistics["levels"] = outcome.levels
     return _timed(solution, began)

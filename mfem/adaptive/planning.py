@@ -74,7 +74,7 @@ class Planner:
         if errors.integration > max(constants.INTEGRATION_SHARE * aim, 0.1 * errors.estimate) or (
             doubt and search.substeps < 4
         ):
-            # An error that leaves no room for the others is that of a feature that was stepped over.
+            # An error that dwarfs the others is that of a feature that was stepped over.
             is_blind = errors.integration > max(aim, 0.5 * errors.estimate)
             factor = max(2, round(8**fraction)) if is_blind else 2
             search = replace(search, substeps=min(factor * search.substeps, 1024))

@@ -48,7 +48,7 @@ def runs_figure(problem: Problem, runs: list[Trajectory], title: str) -> Figure:
     against_time(panels[: columns - has_plane], problem, runs)
     if has_plane:
         key = in_plane(panels[-1], problem, runs)
-        label(panels[-1], *(x.name for x in problem.states), "path")
+        label(panels[-1], problem.states[0].name, problem.states[1].name, "path")
         key_below(figure, key, 4)
     return figure
 

@@ -126,7 +126,7 @@ def _slices(solution: Solution, axes: list[int]) -> Figure:
     pairs = {2: [(0, 1)], 3: [(0, 1), (0, 2), (1, 2)]}.get(n, [(0, 1), (2, 3), (0, 2), (-3, -1)])
     rows = 1 + min(len(problem.controls), 2)
     figure = new_figure(_title(solution), max(3.8 * len(pairs) + 0.6, 8), 3.5 * rows + 3.7)
-    above, below = figure.subfigures(2, height_ratios=[3.5 * rows, 3.2])
+    above, below = figure.subfigures(2, height_ratios=[3.5 * rows, 3.2], squeeze=False)[:, 0]
     count = _nodes(solution, 65, 2, 3 * len(pairs))
     planes = [Plane(problem, (axes[i], axes[j]), count) for i, j in pairs]
     key_below(figure, _fields(above.subplots(rows, len(pairs), squeeze=False), planes, solution))

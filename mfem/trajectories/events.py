@@ -80,7 +80,7 @@ def advance(plant: Plant, timing: Timing, batch: Batch, step: int, count: int) -
 
 @subroutine
 def _check_conditions(plant: Plant, timing: Timing, batch: Batch, count: int) -> None:
-    """Lower the margin by the constraints at `batch.stage`, and see what ending there would give."""
+    """Lower the margin by the constraints at `batch.stage`, and see what ending there gives."""
     stage, outputs, margin, stop = batch.stage, batch.outputs, batch.margin, batch.stop
     if plant.path != 0:
         call_formulas(plant.path, count, stage, batch.inputs, outputs)

@@ -184,6 +184,28 @@ def toll(random):
     }
 
 
+def linear_quadratic(n):
+    """A chain of n/2 masses on springs, with a force on every fourth."""
+    x, v, u = (
+        sp.symbols(f"{name}:{count}")
+        for name, count in zip("xvu", (n // 2, n // 2, -(-n // 8)), strict=True)
+    )
+    ends = [0, *x, 0]
+    forces = [
+        ends[i] - 2 * ends[i + 1] + ends[i + 2] + int(i % 4 == 0) * u[i // 4] for i in range(n // 2)
+    ]
+    return mfem.Problem(
+        name=f"chain-{n}",
+        sense="min",
+        states=[*x, *v],
+        controls=u,
+        dynamics=[*v, *forces],
+        running=sum(each**2 for each in (*x, *v, *u)) / 2,
+        horizon=2,
+        region=mfem.Box([[-1, 1]] * n),
+    )
+
+
 _PLANE = {
     "states": ["x", "y"],
     "controls": ["u", "w"],

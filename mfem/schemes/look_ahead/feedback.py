@@ -109,7 +109,8 @@ class Feedback(Reader):
 
         One that may end by choice is run to the horizon, and then cut where ending pays best.
         """
-        times, states, controls, collected = [0.0], [start], [], 0.0
+        times, states, collected = [0.0], [start], 0.0
+        controls: list[Floats] = []
         plant, reward = self.searcher.plant, self.terminal(start[None], time)[0]
         stop = (reward if plant.free_end else -math.inf, 0, 0.0)  # its reward, interval and time
 

@@ -17,6 +17,7 @@ from mfem.schemes.policies.growth import Growth
 from mfem.schemes.policies.scheme import SHAPES
 from mfem.schemes.policies.seeding import seeded
 from mfem.schemes.policies.storage import from_arrays, to_arrays
+from mfem.schemes.policies.transcription import transcribe
 from mfem.schemes.scheme import Answer, Request
 from mfem.spaces import PointSpace
 
@@ -26,32 +27,38 @@ def solve(problem: Problem, request: Request, resources: Resources) -> Answer:
     began, checkpoint = time.perf_counter(), resources.checkpoint
     tol = request.tol or (request.discretization and request.discretization.tol)
     stage = {"scheme": "policies", "tol": tol}
+    transcribe(problem)
+    derived_at = time.perf_counter()
     growth = checkpoint and _restored(problem.maximizing, checkpoint, stage)
     if not growth:
         envelope, first, aim = seeded(problem, tol)
         growth = Growth(envelope, aim, unreached=int(first.is_unreached.sum()))
-    seeded_at, obstacle = time.perf_counter(), None
+    seeded_at, obstacle, rounds = time.perf_counter(), None, 1
     try:
         with until(seeded_at + resources.seconds), suppress(OutOfTimeError):
             while not (obstacle := _obstacle(growth, request, resources)) and not growth.is_done:
                 obstacle = "time"
                 if time.perf_counter() > seeded_at + resources.seconds:
                     break
-                growth = growth.advanced(resources)
+                growth, rounds = growth.advanced(resources), rounds + 1
                 if checkpoint and checkpoint.due:
                     _store(growth, checkpoint, stage)
     except KeyboardInterrupt:
         if checkpoint:
             _store(growth, checkpoint, stage)
         raise
-    seconds = {"seeding": seeded_at - began, "growth": time.perf_counter() - seeded_at}
+    seconds = np.diff([began, derived_at, seeded_at, time.perf_counter()]).tolist()
     return Answer(
         _discretization(growth),
         to_arrays(growth.envelope),
         tol=growth.tol,
         error_estimate=math.inf if growth.unreached else growth.estimate,
         warnings=_warnings(growth, obstacle, resources),
-        statistics={"seconds": seconds, "operators": {}},
+        statistics={
+            "operators": {"mass": "policies at points", "stiffness": "Newton steps on their runs"},
+            "seconds": dict(zip(("assembly", "choosing", "steps"), seconds, strict=True)),
+            "levels": rounds,
+        },
     )
 
 
