@@ -48,7 +48,7 @@ def reported(level: Level, tol: float | None, cure: str) -> Solution:
         estimate = np.inf
         warnings.append(
             f"no feasible trajectory was found from {1 - is_feasible.mean():.0%} of the region, "
-            "but the controls have no bounds and only some could be tried: give a bounded control_set"
+            "but only some of the unbounded controls could be tried: give a bounded control_set"
         )
     elif errors.edge > max(errors.estimate, tol or 0.0):
         warnings.append(

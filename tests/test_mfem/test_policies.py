@@ -116,6 +116,14 @@ def test_an_unproved_infinity_is_not_converged(caplog):
     assert "not proved" in caplog.text
 
 
+def test_a_value_past_its_pole_is_infinite_and_not_converged():
+    solution = mfem.solve(
+        load("huber").replace(running="(u^2 - x^2)/2", horizon=2), method="policies"
+    )
+    assert not solution.converged and "may be infinite" in solution.warnings[0]
+    assert solution([1.0]) == -np.inf
+
+
 def test_a_released_program_can_look_inside():
     first, (points, _) = solved("pendulum"), reference("pendulum")
     d = first.discretization

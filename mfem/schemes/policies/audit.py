@@ -64,7 +64,7 @@ class Audit:
 
     def _disagreement(self, best: Best, i: int) -> float:
         """Between a run's cost and its replay, with the steps' defects priced as a cost."""
-        if (policy := best.runs[i]) is None:
+        if (policy := best.runs[i]) is None or best.costs[i] == -math.inf:
             return 0.0
         envelope = self.envelope
         run = dense_run(envelope, best.starts[i], policy, _REPLAY_STEPS, held=False)

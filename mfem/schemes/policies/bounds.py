@@ -16,8 +16,8 @@ def lower_bounds(problem: Problem, tol: float | None) -> Floats:
     """Under the value at the first of the points `spread` over the region; none if it may jump."""
     if objection(problem):
         return np.zeros(0)
-    envelope, _, _ = seeded(problem, tol and tol / _FINER)
-    if not len(envelope.policies):
+    envelope, first, _ = seeded(problem, tol and tol / _FINER)
+    if not len(envelope.policies) or np.isneginf(first.costs).any():
         return np.zeros(0)
     best = envelope.read(spread(problem.region, _POINTS), keep=False)
     envelope.search(best, 1, np.arange(_POINTS), envelope.guesses_to_audit)

@@ -95,7 +95,9 @@ class Envelope:
         optimizer = replace(self.optimizer, accuracy=accuracy, checks=checks)
         finer = begun(self.problem, best.starts[:, :-1], best.starts[0, -1])
         optimizer.improve(finer, *best.own_policies(), 1, parts=2)
-        for i in np.flatnonzero(finer.is_unreached & ~best.is_unreached):
+        for i in np.flatnonzero(
+            (finer.is_unreached & ~best.is_unreached) | np.isneginf(best.costs)
+        ):
             finer.results[i], finer.runs[i] = best.results[i], best.runs[i]
             finer.errors[i] = max(finer.errors[i], settings.UNCONFIRMED * self.accuracy)
         return finer

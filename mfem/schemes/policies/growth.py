@@ -25,6 +25,7 @@ class Growth:
         misses: At how many of them a search beat the reading by much.
         unreached: At how many no feasible run was found.
         tightenings: How often the accuracy was raised, or the span doubled.
+        unbounded: At how many points the reward grew without bound.
     """
 
     envelope: Envelope
@@ -33,6 +34,7 @@ class Growth:
     misses: int = 0
     unreached: int = 0
     tightenings: int = 0
+    unbounded: int = 0
 
     @property
     def needed(self) -> int:
@@ -96,8 +98,9 @@ class Growth:
             errors=np.append(self.errors, np.maximum(errors, found["doubt"])),
             misses=self.misses + int(is_missed.sum()),
             unreached=self.unreached + int(found["is_unreached"].sum()),
+            unbounded=self.unbounded + int(np.isneginf(found["lengthened"]).sum()),
         )
-        if audited.is_done and not is_missed.any():
+        if audited.unbounded or (audited.is_done and not is_missed.any()):
             return audited
         worth = max(envelope.accuracy, settings.WORTH_AN_ELEMENT * envelope.scales.cost)
         is_new = is_missed | (difference(found["unimproved"], found["searched"]) > worth)

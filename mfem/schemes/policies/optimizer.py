@@ -80,7 +80,7 @@ class Best:
     @property
     def is_unreached(self) -> NDArray[np.bool_]:
         """Where no feasible run was found, though there may be one."""
-        return np.isinf(self.costs) & ~self.is_settled
+        return np.isposinf(self.costs) & ~self.is_settled
 
     def own_policies(self) -> tuple[Policies, Indices]:
         """The runs as policies, and each start's own as its one candidate."""
@@ -138,7 +138,8 @@ class Optimizer:
         controls may be `held` constant. With no rivals, the best is taken as it is.
         """
         firsts = np.append(policies.firsts, -1)[candidates]
-        wanted = np.flatnonzero((firsts >= 0).any(axis=1) & ~best.is_settled)
+        is_open = ~best.is_settled & (best.costs > -np.inf)
+        wanted = np.flatnonzero((firsts >= 0).any(axis=1) & is_open)
         starts, firsts, results = best.starts[wanted], firsts[wanted], best.results[wanted]
         courses, check_time = best.courses[wanted], alarm()
         scratch: list[list[NDArray[Any]]] = []

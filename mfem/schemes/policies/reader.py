@@ -75,6 +75,8 @@ class PolicyReader(Reader):
         """The best run, with its controls held over steps so short that little is lost."""
         envelope, none = self._envelope, np.zeros((0, len(self._problem.controls)))
         best = self._polished(start[None], time) if time else None
+        if best is not None and best.costs[0] == -math.inf:
+            raise InputError(f"from {start.tolist()} the value is infinite, and no run attains it")
         if best is not None and best.costs[0] == math.inf:
             cause = (
                 "no feasible run was found" if best.is_unreached[0] else "a constraint is broken"

@@ -1,10 +1,13 @@
 """The first elements, found from guesses, and the scales and the horizon that they reveal."""
 
 import math
+import time
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from mfem._base.clock import OutOfTimeError, until
 from mfem.geometry.grid import Floats
 from mfem.geometry.sampling import spread
 from mfem.model.problem import Problem
@@ -22,25 +25,34 @@ _SAME_SCALE = 4
 _TRANSIENT_DOUBLINGS = 6  # a steady rate over a shorter horizon may be that of a slow approach
 
 
-def seeded(problem: Problem, tol: float | None) -> tuple[Envelope, Best, float]:
-    """Elements at a few points, the runs from those, and the tolerance, by default from them."""
+def seeded(
+    problem: Problem, tol: float | None, seconds: float = math.inf
+) -> tuple[Envelope, Best, float]:
+    """Elements at a few points, the runs from those, and the tolerance, by default from them.
+
+    An endless horizon is doubled until the rest is negligible, or for that many seconds.
+    """
     states = np.unique(spread(problem.region, settings.FIRST_POINTS), axis=0)
     if problem.horizon < math.inf:
         return _solved(problem, states, problem.horizon, tol, settings.MOST_HALVINGS)
     span = natural_time(problem, transcribe(problem), states)
-    # Differences between horizons must stand out from the error of each.
-    finer = settings.TAIL / 2
+    finer = settings.TAIL / 2  # differences between horizons must stand out from their errors
     envelope, best, aim = _solved(problem, states, span, tol, 0, share=finer)
     costs = [best.costs]
-    for doubling in range(settings.MOST_DOUBLINGS):
-        span *= 2
-        envelope, best, aim = _solved(problem, states, span, tol, 0, envelope, finer)
-        costs.append(best.costs)
-        is_settled = horizon.tail(costs, envelope.accuracy) <= settings.TAIL * aim
-        if doubling >= _TRANSIENT_DOUBLINGS and not is_settled:
-            horizon.check_bounded(problem, costs, span)
-        if is_settled and (doubling >= _TRANSIENT_DOUBLINGS or not best.is_unreached.any()):
-            break
+    with until(time.perf_counter() + seconds), suppress(OutOfTimeError):
+        for doubling in range(settings.MOST_DOUBLINGS):
+            envelope, best, aim = _solved(
+                problem, states, 2 * envelope.span, tol, 0, envelope, finer
+            )
+            costs.append(best.costs)
+            is_late = doubling >= _TRANSIENT_DOUBLINGS
+            if horizon.tail(costs, envelope.accuracy) <= settings.TAIL * aim:
+                if is_late or not best.is_unreached.any():
+                    break
+            elif np.isneginf(best.costs).any():
+                break
+            elif is_late:
+                horizon.check_bounded(problem, costs, envelope.span)
     return replace(envelope, accuracy=settings.ACCURACY * aim), best, aim
 
 
@@ -83,8 +95,8 @@ def _solved(
         ):
             shorter = _solved(problem, states, span / 2, tol, halvings - 1)[0]
             return _solved(problem, states, span, tol, 0, shorter)
-        if done == 2 and best.is_unreached.all():
-            break
+        if (done == 2 and best.is_unreached.all()) or np.isneginf(best.costs).any():
+            return envelope.made_of(best), best, tol or envelope.accuracy / share
         costs = best.costs[np.isfinite(best.costs)]
         extent = float(np.ptp(costs)) if len(costs) else scales.cost
         size = float(np.abs(costs).max()) if len(costs) else scales.cost

@@ -31,14 +31,17 @@ def solve(problem: Problem, request: Request, resources: Resources) -> Answer:
     derived_at = time.perf_counter()
     growth = checkpoint and _restored(problem.maximizing, checkpoint, stage)
     if not growth:
-        envelope, first, aim = seeded(problem, tol)
-        growth = Growth(envelope, aim, unreached=int(first.is_unreached.sum()))
+        envelope, first, aim = seeded(problem, tol, resources.seconds / 2)
+        unreached, unbounded = first.is_unreached.sum(), np.isneginf(first.costs).sum()
+        growth = Growth(envelope, aim, unreached=int(unreached), unbounded=int(unbounded))
     seeded_at, obstacle, rounds = time.perf_counter(), None, 1
+    # The seeding may have had to compile, which the limit does not count.
+    deadline = seeded_at + resources.seconds - min(seeded_at - began, resources.seconds / 2)
     try:
-        with until(seeded_at + resources.seconds), suppress(OutOfTimeError):
+        with until(deadline), suppress(OutOfTimeError):
             while not (obstacle := _obstacle(growth, request, resources)) and not growth.is_done:
                 obstacle = "time"
-                if time.perf_counter() > seeded_at + resources.seconds:
+                if time.perf_counter() > deadline:
                     break
                 growth, rounds = growth.advanced(resources), rounds + 1
                 if checkpoint and checkpoint.due:
@@ -52,7 +55,7 @@ def solve(problem: Problem, request: Request, resources: Resources) -> Answer:
         _discretization(growth),
         to_arrays(growth.envelope),
         tol=growth.tol,
-        error_estimate=math.inf if growth.unreached else growth.estimate,
+        error_estimate=math.inf if growth.unreached or growth.unbounded else growth.estimate,
         warnings=_warnings(growth, obstacle, resources),
         statistics={
             "operators": {"mass": "policies at points", "stiffness": "Newton steps on their runs"},
@@ -63,6 +66,8 @@ def solve(problem: Problem, request: Request, resources: Resources) -> Answer:
 
 
 def _obstacle(growth: Growth, request: Request, resources: Resources) -> str | None:
+    if growth.unbounded:
+        return "unbounded"
     if growth.is_done:
         return None
     if growth.unreached and (
@@ -81,13 +86,18 @@ def _warnings(growth: Growth, obstacle: str | None, resources: Resources) -> lis
         "More elements no longer lower it, as where the value jumps or has many hills: take a "
         "larger tol or a smaller region, or with few states the method mfem"
     )
-    if growth.unreached:
+    if growth.unbounded:
+        warnings.append(
+            "some runs do better and better without bound, so the value may be infinite: bound "
+            "the controls, or shorten the horizon"
+        )
+    elif growth.unreached:
         share = growth.unreached / len(growth.tested(tested))
         elsewhere = f"; elsewhere the error is about {growth.estimate:.2g}" if share < 1 else ""
         warnings.append(
             f"no feasible run was found from about {share:.0%} of the region, which does not prove "
             f"that there is none{elsewhere}. Check the conditions, horizon and control set, "
-            "or take a region from which they can be met. If a reward has no bound, bound it"
+            "or take a region from which they can be met"
         )
     elif growth.estimate > growth.tol:
         warnings.append(f"{missed(growth.tol, growth.estimate)}. {cure}")
@@ -105,14 +115,16 @@ def _discretization(growth: Growth) -> PolicyDiscretization:
 
 
 def _store(growth: Growth, checkpoint: Checkpoint, stage: dict[str, object]) -> None:
-    counts = np.array([growth.tol, growth.misses, growth.unreached, growth.tightenings])
+    counts = np.array(
+        [growth.tol, growth.misses, growth.unreached, growth.tightenings, growth.unbounded]
+    )
     checkpoint.store(
         stage, to_arrays(growth.envelope) | {"errors": growth.errors, "counts": counts}
     )
 
 
 def _restored(problem: Problem, checkpoint: Checkpoint, stage: dict[str, object]) -> Growth | None:
-    if saved := checkpoint.restore(stage, SHAPES | {"errors": (None,), "counts": (4,)}):
+    if saved := checkpoint.restore(stage, SHAPES | {"errors": (None,), "counts": (5,)}):
         tol, *counts = saved["counts"].tolist()
         return Growth(from_arrays(problem, saved), tol, saved["errors"], *map(int, counts))
     return None

@@ -26,6 +26,8 @@ _FIRST_DAMPING, _LAST_DAMPING = 1e-3, 1e9
 _SHORTEST_STEP = 1e-4
 _MOST_STEPS = 60  # between two updates of the multipliers, or of the mesh
 _MOST_UPDATES = 60
+_MOST_STALLS = 6  # times that the steps run out. A finer mesh cures one or two
+_RUNAWAY = 1e7  # times the typical cost: a run that gains so much is taken to gain without bound
 
 
 @subroutine
@@ -97,10 +99,10 @@ def descend(
 
     The error is infinite unless the run keeps its conditions and a finer integration agrees with
     it. The work stops early once the run is sure to cost more than `bar`, or has joined the run
-    that costs that, whose course is at that row.
+    that costs that, whose course is at that row. The cost is -inf if it falls without bound.
     """
     room = run.shape[0] - 1
-    least = BARRIER_SHARE * w.accuracy
+    least, first_size, stalls = BARRIER_SHARE * w.accuracy, w.scale + abs(w.cost), 0
     loss, violation, retries, w.damping, w.updated = least, math.inf, 0, 0.0, 0
     # A barrier as high as a share of what there is to gain leads the way along the bounds.
     if not _minimize(w, code, slots, run, notes, trial, 0.0, 0):
@@ -111,6 +113,14 @@ def descend(
         _move(w, code, slots, run, notes, trial, 0.0, math.inf)
         enough = max(_NEWTON_SHARE * w.accuracy, 0.5 * loss)
         if not _minimize(w, code, slots, run, notes, trial, enough, _MOST_STEPS):
+            return math.inf
+        if w.cost < -_RUNAWAY * first_size and w.violation < FEASIBLE:
+            assess(w, code, slots, run, notes, math.inf, 0)
+            if abs(w.correction) < -0.5 * w.cost:
+                w.cost = -math.inf
+                return 0.0
+        stalls += w.gain > enough
+        if stalls > _MOST_STALLS:
             return math.inf
         course.trace(w, run)
         if course.is_near(w, courses, row) and w.cost + w.violation_cost > bar - w.accuracy:
