@@ -15,6 +15,7 @@ from operators.critical import Classes, Means
 from operators.howard import optimal_policy
 from operators.normalization import normalized
 from operators.sparse import SparseOperator, sparse_form
+from operators.spectral import eigen
 from semirings.arrays import Array
 from semirings.weights import from_weights, require_weights, to_weights
 
@@ -91,13 +92,13 @@ def _ranks(means: Means) -> Array:
 def _eigenspace(graph: SparseOperator, circuits: list[list[int]]) -> Eigenspace:
     S, roots = graph.semiring, [circuit[0] for circuit in circuits]
     graph = graph._reweighted(graph.weights, graphs.reaching(graph, np.array(roots))[graph.heads])
-    weights = to_weights(S, graph.weights)
-    mean = optimal_policy(graph, weights, np.ones_like(weights)).rates.max()  # as `eigen` rounds it
-    if weights.dtype == object:
-        value, gains = from_weights(S, np.array(mean)).item(), weights - mean
+    value = eigen(graph).value  # of the nodes upstream, where it is the greatest
+    mean = to_weights(S, S.asarray([value]))[0]
+    if graph.weights.dtype == object:
+        gains = to_weights(S, graph.weights) - mean
         arcs = Arcs(graph.bounds, graph.tails, graph.heads, gains, np.zeros_like(gains))
     else:
-        value, arcs = normalized(graph, mean)
+        arcs = normalized(graph, mean)[1]
     arcs, columns = (
         arcs.reversed(),
         np.full((len(roots), graph.shape[0]), -np.inf, arcs.gains.dtype),

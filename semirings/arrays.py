@@ -113,7 +113,12 @@ def fold(combine: Binary, values: Array, axis: int) -> Array:
         values = values.copy()
     while len(values) > 1:
         half = len(values) // 2
-        values = np.concatenate([combine(values[:half], values[-half:]), values[half:-half]])
+        pairs = combine(values[:half], values[-half:])
+        if len(pairs) != half:  # or a faulty method of a subclass would keep this going for ever
+            raise ValueError(
+                f"an array operation on shape {values[:half].shape} gave {pairs.shape}"
+            )
+        values = np.concatenate([pairs, values[half:-half]])
     return values[0, ...]
 
 

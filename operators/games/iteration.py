@@ -8,7 +8,6 @@ fall, and a circuit that Min breaks never comes back at that rate, so no pair of
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -17,14 +16,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from operators.games import steps
+from operators.games import discounted, steps
 from operators.games.steps import ERROR, HIGH, LOW
 from semirings import arrays
 from semirings.arrays import Array
 
 MAX, MIN = 1, -1
 _EPSILON = 2 * float(np.finfo(np.float64).eps)
-_MOST_SWEEPS = 256  # of value iteration for the first strategies; more cost more than they save
 _RESOLUTION = 2.0**-40  # only huge weights beside small ones make the sums of floats this coarse
 
 
@@ -110,9 +108,7 @@ def equilibrium(arena: Arena, arcs: Array | None = None, resolution: Any = None)
     if is_exact:
         rough = replace(arena, weights=(arena.weights / (heaviest or 1)).astype(np.float64))
     if arcs is None:
-        arcs = np.empty(arena.size, np.int64)
-        sweeps = min(math.isqrt(arena.size), _MOST_SWEEPS)  # the length of a random circuit
-        steps.look_ahead(rough.graph, arena.minimizers, sweeps, np.zeros(arena.size), arcs)
+        arcs = discounted.first_arcs(*rough.graph, arena.minimizers)
     first, has_ended = _iterate(rough, arcs)
     if has_ended and not is_exact:
         if resolution is None:

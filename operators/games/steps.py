@@ -156,20 +156,6 @@ def attract(
 
 
 @kernel(_nrt=False)
-def look_ahead(graph: Any, minimizers: int, sweeps: int, values: Array, arcs: Array) -> None:
-    """The arcs that are best after some sweeps of value iteration, damped so that it settles."""
-    bounds, heads, weights = graph
-    for _ in range(sweeps):
-        for node in range(len(arcs)):
-            sign, best, choice = -1.0 if node < minimizers else 1.0, -np.inf, bounds[node]
-            for arc in range(bounds[node], bounds[node + 1]):
-                offer = sign * (weights[arc] + values[heads[arc]])
-                choice = arc if offer > best else choice
-                best = max(best, offer)
-            values[node], arcs[node] = 0.25 * values[node] + 0.75 * sign * best, choice
-
-
-@kernel(_nrt=False)
 def stack(uppers: Array, lowers: Array, gaps: Array, offsets: Array) -> None:
     """Raise each upper level's offset to its gap above the lower one's. `uppers` is sorted."""
     for index in range(len(gaps)):

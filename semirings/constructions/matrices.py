@@ -60,7 +60,9 @@ class Matrices(Semiring):
 
     def is_element(self, value: Any) -> bool:
         leaf = value
-        while isinstance(leaf, list | np.ndarray) and getattr(leaf, "ndim", 1) and len(leaf):
+        while (
+            isinstance(leaf, list | np.ndarray) and getattr(leaf, "shape", None) != () and len(leaf)
+        ):
             leaf = leaf[0]
         if isinstance(leaf, Square) and leaf.depth == self.one.depth:
             return leaf is value

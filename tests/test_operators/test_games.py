@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import semirings as sr
 from operators import Identity, KernelOperator, KroneckerOperator, cycle_time, mean_payoff
-from operators.games import iteration, payoff
+from operators.games import discounted, payoff
+from tests.benchmarks.bench_games import random_game as random_ring_game
 from tests.test_operators.games import ENCODINGS, INF, whole_numbers
 
 
@@ -65,15 +66,22 @@ def test_small_games_against_all_strategies(route):
             assert_allclose(payoffs(a, b, mins, [game.max_strategy]).min(axis=(0, 1)), values)
 
 
-@pytest.mark.parametrize("sweeps", [0, 256])
-def test_degenerate_games_end_with_a_proof(route, sweeps, monkeypatch):
-    monkeypatch.setattr(iteration, "_MOST_SWEEPS", 1 + sweeps)
+@pytest.mark.parametrize("steps", [0, 500])
+def test_degenerate_games_end_with_a_proof(route, steps, monkeypatch):
+    monkeypatch.setattr(discounted, "_MOST_STEPS", steps)
     rng = np.random.default_rng(1)
     for trial in range(60):
         a, b = random_game(rng, rng.integers(10, 40, 2), spread=1, density=0.03)
         code = ENCODINGS[trial % 3]
         game = mean_payoff(code.operator(a), code.operator(b))
         check_bias(a, b, code.read(game.values), code.read(game.bias))
+
+
+def test_many_circuits_that_are_almost_as_good_cost_few_exact_steps():
+    A, B = random_ring_game(3000)
+    game = mean_payoff(A, B)
+    assert game.iterations < 20
+    assert_allclose(B.residual(A @ game.bias), game.bias + game.values, rtol=0, atol=1e-9)
 
 
 def test_one_player_alone_gives_the_cycle_time(route):

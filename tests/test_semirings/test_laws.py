@@ -106,7 +106,12 @@ BROKEN_SEMIRINGS = {
     "array sums and products match scalar ones": {"array_add": method(np.maximum)},
     "matrix products match scalar ones": {"array_matmul": first_term},
     "array sums and products broadcast": {"array_mul": method(lambda a, b: np.gcd(a, b.T))},
-    "a declared star is the sum of the powers": {"scalar_star": method(lambda a: 24)},
+    "a declared star is the sum of the powers": {
+        "scalar_mul": method(max),
+        "scalar_add": method(max),
+        "one": 1,
+        "scalar_star": method(lambda a: 12),
+    },
     "a declared star is the least x with 1 ⊕ a x ≤ x": {"scalar_star": method(lambda a: 24)},
     "a declared closure of one element is a a*": {"array_plus": lambda S, a: S.ones(a.shape)},
     "a declared closure is the sum of the powers": {"array_plus": method(np.copy)},
