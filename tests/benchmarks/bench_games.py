@@ -1,8 +1,10 @@
 """Games, paths and cones
 
-The games are random sparse max-plus matrices with five arcs a node, and `eigen` runs on one of the
-two. Each bias is checked. `optimal_path` joins two far nodes of a ring with four random chords a
-node, and the same weights serve every semiring. The cones come from random decimal inequalities.
+The games are pairs of sparse max-plus matrices with five arcs a node and uniform weights, and
+`eigen` runs on the first of the two. Each bias is checked. In a ring game, one arc of each node
+goes to the next node in both matrices, which gives thousands of circuits that are almost best.
+`optimal_path` joins two far nodes of such a ring, with the same weights in every semiring. The
+cones come from random decimal inequalities.
 """
 
 from functools import partial
@@ -17,34 +19,36 @@ from tests.benchmarks.harness import GIB, Row, at_most, compare, duration, footp
 PEAK = """
 from operators import mean_payoff
 from tests.benchmarks.bench_games import random_game
-mean_payoff(*random_game({nodes}))
+mean_payoff(*random_game({nodes}, {is_ring}))
 """
 
 
-def random_arcs(nodes, seed):
-    """A ring and four chords a node, so that no row or column is empty."""
-    rng, ring = np.random.default_rng(seed), np.roll(np.arange(nodes), -1)
-    heads = np.column_stack([ring, rng.integers(nodes, size=(nodes, 4))]).ravel()
-    return scipy.sparse.csr_array((rng.random(5 * nodes), heads, range(0, 5 * nodes + 1, 5)))
+def random_arcs(nodes, seed, is_ring=True):
+    rng = np.random.default_rng(seed)
+    heads = rng.integers(nodes, size=(nodes, 5))
+    heads[:, 0] = np.roll(np.arange(nodes), -1) if is_ring else rng.permutation(nodes)
+    arcs = rng.random(5 * nodes), heads.ravel(), range(0, 5 * nodes + 1, 5)
+    return scipy.sparse.csr_array(arcs)
 
 
-def random_game(nodes):
-    return [KernelOperator(max_plus, random_arcs(nodes, seed)) for seed in (0, 1)]
+def random_game(nodes, is_ring=True):
+    return [KernelOperator(max_plus, random_arcs(nodes, seed, is_ring)) for seed in (0, 1)]
 
 
-def games():
-    times = []
+def games(is_ring):
+    name, times = "`mean_payoff`, " + ("ring" if is_ring else "random"), []
     for power in (4, 5):
-        A, B = random_game(10**power)
-        game, what = mean_payoff(A, B), f"`mean_payoff`, 10^{power} nodes"
+        A, B = random_game(10**power, is_ring)
+        game, what = mean_payoff(A, B), f"{name}, 10^{power} nodes"
         np.testing.assert_allclose(B.residual(A @ game.bias), game.bias + game.values, atol=1e-9)
-        timing = compare(partial(mean_payoff, A, B), partial(eigen, A), pairs=3)
+        eigen(A)
+        timing = compare(partial(mean_payoff, A, B), partial(eigen, A), pairs=3, warm_up=False)
         times.append(timing.ours)
-        note = {"time": duration(timing.ours), "iterations": str(game.iterations)}
+        note = {"time": duration(timing.ours)}
         yield at_most(what, 1 / timing.speedup, 30, "{:.1f}×", note, "time over `eigen`'s")
-        peak = footprint(PEAK.format(nodes=10**power)).peak_bytes / GIB
+        peak = footprint(PEAK.format(nodes=10**power, is_ring=is_ring)).peak_bytes / GIB
         yield at_most(what, peak, 1, "{:.2f} GiB", column="peak memory")
-    yield Row("`mean_payoff`, ten times the nodes", {"growth": f"{times[1] / times[0]:.1f}×"})
+    yield Row(f"{name}, ten times the nodes", {"growth": f"{times[1] / times[0]:.1f}×"})
 
 
 def paths(nodes=1500):
@@ -62,7 +66,7 @@ def paths(nodes=1500):
 def systems():
     A, B = random_game(10**4)
     time = seconds(partial(solve_two_sided, A, B * 0.5), repeats=3)
-    yield Row("`solve_two_sided`, 10^4 unknowns", {"time": duration(time), "generators": ""})
+    yield Row("`solve_two_sided`, 10^4 unknowns", {"time": duration(time)})
     for shape in [(10, 8), (20, 10)]:
         a, b = np.random.default_rng(0).integers(-50, 50, (2, *shape)) / 10
         listed = partial(cone, max_plus(a), max_plus(b + 2))
@@ -72,6 +76,7 @@ def systems():
 
 
 def run():
-    yield from games()
+    yield from games(is_ring=False)
+    yield from games(is_ring=True)
     yield from paths()
     yield from systems()
