@@ -164,7 +164,7 @@ def _timed_graph(A: LinearOperator, durations: Any) -> tuple[SparseOperator, Arr
 
 def _truly_critical(graph: SparseOperator) -> SparseOperator:
     """Of the circuits that policy iteration cannot tell apart, the best by the rounding policy."""
-    if len(graph.heads) == len(graphs.circuits(graph)[0]):
+    if np.ptp(graph.weights) == 0 or len(graph.heads) == len(graphs.circuits(graph)[0]):
         return graph
     from operators.critical import Classes
 
