@@ -42,7 +42,7 @@ class Outcome:
 def refine(problem: Problem, tol: float | None, planner: Planner, resources: Resources) -> Outcome:
     """Run the look-ahead scheme on finer and finer layouts. The first only explores."""
     scales = survey(planner.problem)
-    known = lower_bounds(planner.problem, tol)
+    known = lower_bounds(planner.problem, tol, resources.seconds / 2)
     if not len(known):  # the survey's single shots, less what their integration may have got wrong
         known = scales.rewards - 0.003 * scales.relief
     layout, *smaller = planner.first_layouts()

@@ -61,6 +61,13 @@ def test_a_random_problem_is_within_its_tolerance(seed):
     assert largest_gap(solution(points), problem.exact_values(points)) <= 1e-2
 
 
+def test_a_system_that_runs_away_without_feedback_is_solved_over_a_long_horizon():
+    problem = LINE.replace(dynamics="x + u", running="x^2 + u^2", control_set=None, horizon=60)
+    solution, x = mfem.solve(problem.replace(terminal=None)), np.linspace(-1, -0.5, 5)
+    assert solution.converged and solution.tol < 0.02
+    np.testing.assert_allclose(solution(x), (1 + 2**0.5) * x**2, atol=solution.tol)
+
+
 def test_an_end_in_a_quadrant_costs_what_it_must():
     problem = load("bryson-denham-band").replace(
         state_space=None, terminal="where(x >= 0 and v <= -1, 0, inf)"

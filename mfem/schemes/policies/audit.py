@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfem.geometry.grid import Floats
-from mfem.schemes.policies import horizon, settings
+from mfem.schemes.policies import settings
 from mfem.schemes.policies.envelope import Envelope
 from mfem.schemes.policies.optimizer import Best, Indices
 from mfem.schemes.policies.replay import replay
@@ -15,6 +15,7 @@ from mfem.schemes.policies.starts import begun
 
 _REPLAYED = 16  # one point in this many: a fault in the tape would show at nearly every one
 _REPLAY_STEPS = 128
+_FADED = 1e-3
 
 FINDING = np.dtype(
     [
@@ -58,9 +59,13 @@ class Audit:
         envelope = self.envelope
         longer = begun(envelope.problem, best.starts[:, :-1], 2 * envelope.span)
         policies, own = best.own_policies()
-        envelope.optimizer.improve(longer, horizon.doubled(policies, envelope.optimizer), own, 1)
+        envelope.optimizer.improve(longer, envelope.doubled(policies), own, 1)
         envelope.search(longer, self.seed, np.where(longer.is_unreached, 0, -1), 1)
-        return envelope.refined(longer).costs
+        costs = envelope.refined(longer).costs
+        # Far in the future a run may fail for rounding's sake, and what is there is discounted away.
+        fading = math.exp(-envelope.problem.discount * envelope.span)
+        bound = best.costs + fading * (envelope.scales.cost + np.abs(best.costs))
+        return np.where(longer.is_unreached & (fading < _FADED), bound, costs)
 
     def _disagreement(self, best: Best, i: int) -> float:
         """Between a run's cost and its replay, with the steps' defects priced as a cost."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from mfem.geometry.grid import Floats
 from mfem.model.problem import Problem
-from mfem.schemes.policies import settings
+from mfem.schemes.policies import horizon, settings
 from mfem.schemes.policies.guesses import Guesser
 from mfem.schemes.policies.optimizer import Best, Indices, Optimizer, Policies, Scales
 from mfem.schemes.policies.starts import begun
@@ -65,7 +65,13 @@ class Envelope:
         best = begun(self.problem, states, self.span if span is None else span, keep)
         rivals = settings.RIVALS if self.has_hills else 1
         self.optimizer.improve(best, self.policies, self.nearest(states, self.neighbours), rivals)
-        is_unsure = best.is_unreached | (span not in (None, self.span))
+        is_other = span not in (None, self.span)
+        for i in np.flatnonzero(best.is_unreached & (not is_other)):
+            # Newton's method can leave a degenerate optimum, and an element is one run already.
+            for own in np.flatnonzero((self.centers == states[i]).all(axis=1)):
+                best.costs[i], best.errors[i] = self.costs[own], self.accuracy
+                best.runs[i] = self.policies[own]
+        is_unsure = best.is_unreached | is_other
         if is_unsure.any():
             self.search(best, 0, np.where(is_unsure, 0, -1), settings.READING_GUESSES)
         return best
@@ -101,6 +107,10 @@ class Envelope:
             finer.results[i], finer.runs[i] = best.results[i], best.runs[i]
             finer.errors[i] = max(finer.errors[i], settings.UNCONFIRMED * self.accuracy)
         return finer
+
+    def doubled(self, policies: Policies) -> Policies:
+        """Policies for twice the span. A guess's step is stable, so theirs may grow to that."""
+        return horizon.doubled(policies, self.optimizer, float(np.diff(self.mesh).max()))
 
     def with_elements(self, centers: Floats, costs: Floats, runs: list[Floats]) -> Self:
         """With those elements too. Of several at one center, the last is kept."""

@@ -9,7 +9,7 @@ from mfem._base.resources import Resources
 from mfem.geometry.grid import Floats
 from mfem.geometry.sampling import spread
 from mfem.geometry.sets import FiniteSet
-from mfem.schemes.policies import horizon, settings
+from mfem.schemes.policies import settings
 from mfem.schemes.policies.audit import Audit, difference
 from mfem.schemes.policies.envelope import Envelope
 
@@ -44,14 +44,12 @@ class Growth:
             few = self.misses <= 1
             needed = settings.CLEAN_POINTS_WITH_HILLS if few else settings.CLEAN_POINTS_AFTER_MISSES
         region = self.envelope.problem.region
-        if (
-            isinstance(region, FiniteSet)
-            or (region.bounding_box.low == region.bounding_box.high).all()
-        ):
+        axes = np.count_nonzero(region.bounding_box.high > region.bounding_box.low)
+        if isinstance(region, FiniteSet) or axes == 0:
             starts = len(region.points) if isinstance(region, FiniteSet) else 1
             searches = settings.CLEAN_SEARCHES if self.envelope.has_hills else 1
             return min(starts * searches, max(needed, min(starts, settings.MOST_POINTS // 4)))
-        return needed
+        return max(needed // 3, settings.CLEAN_POINTS) if axes == 1 else needed
 
     @property
     def estimate(self) -> float:
@@ -117,7 +115,7 @@ class Growth:
         if self.tightenings == settings.MOST_TIGHTENINGS:
             return self
         if difference(found["refined"], found["lengthened"]).max() > most - envelope.accuracy:
-            policies = horizon.doubled(envelope.policies, envelope.optimizer)
+            policies = envelope.doubled(envelope.policies)
             envelope = replace(envelope, span=2 * envelope.span, policies=policies)
             envelope = envelope.made_of(envelope.read(envelope.centers))
         elif difference(found["searched"], found["refined"]).max() > most:

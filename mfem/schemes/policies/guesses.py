@@ -17,6 +17,8 @@ _FEWEST_INTERVALS = 4
 _FEWEST_WITH_CONDITIONS = 12  # which leaves the knots some freedom once the conditions are met
 _MOST_EVEN = 32  # a run that needs more intervals gets a mesh that is finer at both ends
 _PILOT_RUNS = 32
+_RUNAWAY = 1e3  # times the size of the region. Runs that go so far tell nothing of the optimal ones
+_SAME_SIZE = 2  # an unstable step is off by orders of magnitude, and a coarse one by far less
 
 
 @dataclass(frozen=True)
@@ -86,8 +88,11 @@ def _widths(states: Floats) -> Floats:
 
 def survey(
     problem: Problem, transcription: Transcription, starts: Floats
-) -> tuple[Guesser, Scales]:
-    """A mesh for guesses, and first scales, from the runs of some guesses from those starts."""
+) -> tuple[Guesser, Scales, bool]:
+    """A mesh for guesses, and first scales, from the runs of some guesses from those starts.
+
+    Last comes whether those run away, as an unstable system's do with no feedback.
+    """
     random, span, states = np.random.default_rng(0), starts[0, -1], starts[:, :-1]
     units = _widths(states)
     sizes, rate = _control_sizes(problem, transcription, states, units, span)
@@ -96,29 +101,50 @@ def survey(
     optimizer = Optimizer(transcription, scales, 1.0)
     fewest = _FEWEST_WITH_CONDITIONS if transcription.has_conditions else _FEWEST_INTERVALS
     count = int(min(max(span * rate, fewest), _MOST_EVEN))
-    best = Best(np.resize(starts, (_PILOT_RUNS, starts.shape[1])))
+    pilots = np.resize(starts, (_PILOT_RUNS, starts.shape[1]))
     guesser = first = Guesser(problem, _mesh(count, graded=span * rate > _MOST_EVEN))
     while True:
-        guesses = guesser.guesses(optimizer, span, _PILOT_RUNS, random)
-        optimizer.improve(best, guesses, np.arange(_PILOT_RUNS)[:, None], 0)
+        best = _stable_runs(
+            optimizer, pilots, guesser.guesses(optimizer, span, _PILOT_RUNS, random)
+        )
         if 4 * np.isfinite(best.costs).sum() >= _PILOT_RUNS:
             break
-        if (count := 2 * count) > 8 * _MOST_EVEN:
+        if (count := 2 * count) > 16 * _MOST_EVEN:
             guesser = first  # the runs blow up by themselves, and not for want of steps
             break
         guesser = Guesser(problem, _mesh(count, graded=True))
     costs = np.sort(best.costs[np.isfinite(best.costs)])
     cost = costs[len(costs) // 2] - costs[0] if len(costs) else 0.0
-    return guesser, rescaled(problem, optimizer, best, float(cost) or 1.0)
+    found = rescaled(problem, optimizer, best, float(cost) or 1.0)
+    return guesser, found, not len(costs) or bool((found.units > _RUNAWAY * scales.units).any())
+
+
+def _stable_runs(optimizer: Optimizer, starts: Floats, guesses: Policies) -> Best:
+    """Each start's run of its guess, unless half the step gives one of quite another size."""
+    both = Best(starts), Best(starts)
+    for parts, best in enumerate(both, 1):
+        optimizer.improve(best, guesses, np.arange(len(starts))[:, None], 0, parts=parts)
+    units = optimizer.scales.units[: starts.shape[1] - 1]
+    for i, pair in enumerate(zip(*(best.runs for best in both), strict=True)):
+        sizes = [np.inf if run is None else _reach(run, len(units)) + units for run in pair]
+        with np.errstate(invalid="ignore"):
+            if not (np.abs(np.log(np.divide(*sizes))) < np.log(_SAME_SIZE)).all():
+                both[0].costs[i], both[0].runs[i] = np.inf, None
+    return both[0]
+
+
+def _reach(run: Floats, n: int) -> Floats:
+    states = run[:, layout.NOMINAL, :n]
+    return np.abs(states - states[0]).max(axis=0)
 
 
 def rescaled(problem: Problem, optimizer: Optimizer, best: Best, cost: float) -> Scales:
     """Scales that fit the runs in `best`: how far they go, and how large their controls are."""
     transcription, units = optimizer.transcription, optimizer.scales.units.copy()
     n, states = len(problem.states), best.starts[:, :-1]
-    runs = [run[:, layout.NOMINAL] for run in best.runs if run is not None]
+    runs = [run for run in best.runs if run is not None]
     if runs:
-        reach = np.median([np.abs(run[:, :n] - run[0, :n]).max(axis=0) for run in runs], axis=0)
+        reach = np.median([_reach(run, n) for run in runs], axis=0)
         found = np.maximum(reach, np.ptp(states, axis=0) / 2)
         units[:n] = np.where(found > 1e-6 * units[:n], found, units[:n])
         for axis, (low, high) in problem.periodic.items():
@@ -126,7 +152,9 @@ def rescaled(problem: Problem, optimizer: Optimizer, best: Best, cost: float) ->
         first, box = transcription.facts["n"], transcription.controls
         for i in range(len(problem.controls)):
             if box and np.isinf(box.high[i] - box.low[i]) and i not in transcription.angles:
-                size = np.median([np.abs(run[:-1, first + i]).max() for run in runs])
+                size = np.median(
+                    [np.abs(run[:-1, layout.NOMINAL, first + i]).max() for run in runs]
+                )
                 units[first + i] = max(units[first + i], size)
     return measured(problem, transcription, cost, states, units, best.starts[:, -1].max())
 

@@ -8,29 +8,33 @@ import numpy as np
 from mfem._base.errors import InputError
 from mfem.geometry.grid import Floats
 from mfem.model.problem import Problem
-from mfem.schemes.policies.newton.layout import CLOCK, COUNT, ENDING, NOMINAL, TIME
+from mfem.schemes.policies.newton.layout import CLOCK, COUNT, ENDING, GAIN, NOMINAL, TIME
 from mfem.schemes.policies.optimizer import Optimizer, Policies
 
+_LONGER = 3  # a step that proves too long for the error is split again
 _SLOWEST_DECAY = 0.8  # from one doubling to the next. A tail like T^(-1/2) has 0.71
 _STEADY = 0.02  # rates that agree this well over three doublings are one rate
 
 
-def doubled(policies: Policies, optimizer: Optimizer) -> Policies:
+def doubled(policies: Policies, optimizer: Optimizer, longest: float) -> Policies:
     """Policies for twice the horizon, which linger where the given ones are halfway.
 
     An optimal run over a long horizon spends its middle near a steady state: the turnpike.
+    There the steps may be longer, up to `longest`, which is a share of the old horizon.
     """
-    return Policies.of([_doubled(policy, optimizer) for policy in policies])
+    return Policies.of([_doubled(policy, optimizer, longest) for policy in policies])
 
 
-def _doubled(policy: Floats, optimizer: Optimizer) -> Floats:
+def _doubled(policy: Floats, optimizer: Optimizer, longest: float) -> Floats:
     facts, times = optimizer.transcription.facts, policy[:, CLOCK, TIME]
     if facts["free"][int(policy[0, CLOCK, ENDING])]:
         return policy
     steps = np.diff(times)
     middle = int(np.searchsorted(times, 0.5, side="right")) - 1
-    copies = min(math.ceil(1 / steps[middle]), optimizer.room - len(steps))
-    longer = np.insert(policy, [middle] * copies, policy[middle], axis=0)
+    step = max(steps[middle], min(_LONGER * steps[middle], longest))
+    copies, row = min(math.ceil(1 / step), optimizer.room - len(steps)), policy[middle].copy()
+    row[GAIN:] *= steps[middle] / step  # so that the feedback does not overshoot
+    longer = np.insert(policy, [middle] * copies, row, axis=0)
     ends = np.cumsum(np.insert(steps, [middle] * copies, 1 / max(copies, 1)))
     longer[:, CLOCK, TIME] = np.append(0, ends / ends[-1])
     longer[0, CLOCK, COUNT] = len(longer) - 1

@@ -192,3 +192,13 @@ class Optimizer:
             np.zeros((candidates, layout.COURSE)),
             np.zeros(candidates),
         ]
+
+
+def load_kernel() -> None:
+    """Compile it or read it from the cache now, so that no time limit has to count that."""
+    none, rows = np.zeros((0, 0)), np.zeros((0, 0, 0))
+    improve(
+        np.zeros(1, layout.WORK), none.astype(np.uint32), np.zeros(0), none, rows,
+        none.astype(np.int64), 0, 1, np.zeros(0, RESULT), none, rows, rows, rows, rows, none,
+        np.zeros(0),
+    )  # fmt: skip

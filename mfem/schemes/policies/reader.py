@@ -22,7 +22,7 @@ from mfem.schemes.scheme import Reader
 _BLOCK = 1024  # points whose runs are held at once
 _SHORTEST = 1e-3  # of the span: the look ahead that gives the control with no time to go
 _CONTROL_ACCURACY = 1e-6  # of a typical cost. A control has half the digits of the value
-_FEWEST_STEPS = 500  # of a trajectory
+_FEWEST_STEPS, _MOST_STEPS = 500, 8000  # of a trajectory
 _MOST_SEGMENTS = 64  # of an endless trajectory that is left to settle, each half the span
 _FEWEST_POINTS = 700  # that still make a picture
 _AFFORDABLE_WORK = 2e7  # in entries of the nearest policies, for some seconds of reading
@@ -88,6 +88,8 @@ class PolicyReader(Reader):
             return Run(np.zeros(1), start[None], none, none)
         # Holding a control loses about the square of the step.
         steps = max(_FEWEST_STEPS, int(4 * math.sqrt(envelope.scales.cost / envelope.accuracy)))
+        if envelope.optimizer.transcription.has_mixed_conditions:
+            steps = _MOST_STEPS  # and breaks a constraint on a control by the step itself
         return dense_run(envelope, best.starts[0], policy, steps, held=True)
 
     def _receding(self, start: Floats, duration: float) -> tuple[Run, float]:

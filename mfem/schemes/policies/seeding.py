@@ -1,13 +1,13 @@
 """The first elements, found from guesses, and the scales and the horizon that they reveal."""
 
 import math
-import time
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from mfem._base.clock import OutOfTimeError, until
+from mfem._base.clock import OutOfTimeError, alarm, until
 from mfem.geometry.grid import Floats
 from mfem.geometry.sampling import spread
 from mfem.model.problem import Problem
@@ -25,27 +25,30 @@ _SAME_SCALE = 4
 _TRANSIENT_DOUBLINGS = 6  # a steady rate over a shorter horizon may be that of a slow approach
 
 
-def seeded(
-    problem: Problem, tol: float | None, seconds: float = math.inf
-) -> tuple[Envelope, Best, float]:
-    """Elements at a few points, the runs from those, and the tolerance, by default from them.
+class Seed(NamedTuple):
+    """Elements at a few points, the search from those, and the tolerance, by default from them."""
 
-    An endless horizon is doubled until the rest is negligible, or for that many seconds.
+    envelope: Envelope
+    best: Best
+    tol: float
+
+
+def seeded(problem: Problem, tol: float | None) -> Seed:
+    """The first elements, or as many as are found before the deadline.
+
+    An endless horizon is doubled until the rest is negligible.
     """
     states = np.unique(spread(problem.region, settings.FIRST_POINTS), axis=0)
     if problem.horizon < math.inf:
         return _solved(problem, states, problem.horizon, tol, settings.MOST_HALVINGS)
     span = natural_time(problem, transcribe(problem), states)
     finer = settings.TAIL / 2  # differences between horizons must stand out from their errors
-    envelope, best, aim = _solved(problem, states, span, tol, 0, share=finer)
-    costs = [best.costs]
-    with until(time.perf_counter() + seconds), suppress(OutOfTimeError):
+    seed, costs = _solved(problem, states, span, tol, 0, share=finer), []
+    with suppress(OutOfTimeError):
         for doubling in range(settings.MOST_DOUBLINGS):
-            envelope, best, aim = _solved(
-                problem, states, 2 * envelope.span, tol, 0, envelope, finer
-            )
+            envelope, best, aim = seed
             costs.append(best.costs)
-            is_late = doubling >= _TRANSIENT_DOUBLINGS
+            is_late = doubling > _TRANSIENT_DOUBLINGS
             if horizon.tail(costs, envelope.accuracy) <= settings.TAIL * aim:
                 if is_late or not best.is_unreached.any():
                     break
@@ -53,7 +56,10 @@ def seeded(
                 break
             elif is_late:
                 horizon.check_bounded(problem, costs, envelope.span)
-    return replace(envelope, accuracy=settings.ACCURACY * aim), best, aim
+            longer = _solved(problem, states, 2 * envelope.span, tol, 0, envelope, finer)
+            alarm()()
+            seed = longer
+    return seed._replace(envelope=replace(seed.envelope, accuracy=settings.ACCURACY * seed.tol))
 
 
 def _solved(
@@ -64,50 +70,59 @@ def _solved(
     halvings: int,
     shorter: Envelope | None = None,
     share: float = settings.ACCURACY,
-) -> tuple[Envelope, Best, float]:
+) -> Seed:
     """Elements for `span`, to that share of the tolerance, helped by those for half of it."""
     transcription, best = transcribe(problem), begun(problem, states, span)
-    guesser, scales = survey(problem, transcription, best.starts)
-    envelope = Envelope(
-        *(problem, span, guesser.mesh, scales, _FIRST_ACCURACY * scales.cost),
-        checks=settings.CHECKS if may_be_narrow(problem) else 0,
-        centers=states[:0],
-        costs=np.zeros(0),
-        policies=Policies.of([]),
-    )
+    with until(math.inf):
+        guesser, scales, runs_away = survey(problem, transcription, best.starts)
+    if runs_away and halvings:
+        shorter, halvings = _solved(problem, states, span / 2, tol, halvings - 1).envelope, 0
     if shorter is not None and len(shorter.policies):
-        policies = horizon.doubled(shorter.policies, shorter.optimizer)
+        policies = shorter.doubled(shorter.policies)
         envelope = replace(shorter, span=span, mesh=guesser.mesh, policies=policies)
+        scales = shorter.scales if runs_away else scales
+    else:
+        checks = settings.CHECKS if may_be_narrow(problem) else 0
+        empty = states[:0], np.zeros(0), Policies.of([])
+        accuracy = _FIRST_ACCURACY * scales.cost
+        envelope = Envelope(problem, span, guesser.mesh, scales, accuracy, checks, *empty)
+    seed = _settled(Seed(envelope, best, tol or envelope.accuracy / share), tol, share, scales.cost)
+    if halvings and seed.best.is_unreached.all() and not transcription.has_final_conditions:
+        shorter = _solved(problem, states, span / 2, tol, min(halvings - 1, 2)).envelope
+        return _solved(problem, states, span, tol, 0, shorter) if len(shorter.policies) else seed
+    return seed
 
+
+def _settled(seed: Seed, tol: float | None, share: float, guessed: float) -> Seed:
+    """Search and rescale in turn, until the scales fit the runs. `guessed` is the guesses' cost."""
+    envelope, states = seed.envelope, seed.best.starts[:, :-1]
+    is_continued = len(envelope.policies) > 0
     for done in range(_MOST_PASSES):
-        best = begun(problem, states, span)
-        envelope.optimizer.improve(
-            best, envelope.policies, envelope.nearest(states, len(states)), 1
-        )
-        draws = np.where(best.is_unreached | (done == 0), np.arange(len(states)), -1)
-        guesses = settings.READING_GUESSES if done else envelope.guesses_to_audit
-        envelope.search(best, done, draws, guesses)
-        if (
-            done == 1
-            and halvings
-            and best.is_unreached.all()
-            and not transcription.has_final_conditions
-        ):
-            shorter = _solved(problem, states, span / 2, tol, halvings - 1)[0]
-            return _solved(problem, states, span, tol, 0, shorter)
+        best = begun(envelope.problem, states, envelope.span)
+        try:
+            every = envelope.nearest(states, len(states))
+            envelope.optimizer.improve(best, envelope.policies, every, 1)
+            draws = np.where(best.is_unreached | (done == 0), np.arange(len(states)), -1)
+            guesses = settings.READING_GUESSES if done else envelope.guesses_to_audit
+            envelope.search(best, done, draws, guesses)
+        except OutOfTimeError:
+            break
         if (done == 2 and best.is_unreached.all()) or np.isneginf(best.costs).any():
-            return envelope.made_of(best), best, tol or envelope.accuracy / share
-        costs = best.costs[np.isfinite(best.costs)]
-        extent = float(np.ptp(costs)) if len(costs) else scales.cost
-        size = float(np.abs(costs).max()) if len(costs) else scales.cost
-        typical = max(extent, min(scales.cost, size), _FIRST_ACCURACY * envelope.scales.cost)
-        typical = typical if size > 1e-6 * scales.cost or extent else scales.cost
+            return Seed(envelope.made_of(best), best, seed.tol)
+        if not len(costs := best.costs[np.isfinite(best.costs)]):
+            seed = seed._replace(best=best)
+            continue
+        extent, size = float(np.ptp(costs)), float(np.abs(costs).max())
+        typical = max(extent, min(guessed, size), _FIRST_ACCURACY * envelope.scales.cost)
+        typical = typical if extent or size > 1e-6 * guessed else guessed  # a value of 0
         aim = tol or settings.DEFAULT_TOLERANCE * max(extent, settings.LEAST_RANGE * typical)
         is_stable = 1 / _SAME_SCALE < typical / envelope.scales.cost < _SAME_SCALE
-        is_stable &= envelope.accuracy < 1.5 * share * aim and not best.is_unreached.all()
-        # New scales change what a multiplier means, so the runs are improved again after them.
+        is_stable &= envelope.accuracy < 1.5 * share * aim and (done > 0 or is_continued)
         envelope = replace(envelope.made_of(best), accuracy=share * aim)
-        if is_stable and (done or shorter):
+        seed = Seed(envelope, best, aim)
+        if is_stable:
             break
-        envelope = replace(envelope, scales=rescaled(problem, envelope.optimizer, best, typical))
-    return envelope, best, aim
+        # New scales change what a multiplier means, so the runs are improved again after them.
+        scales = rescaled(envelope.problem, envelope.optimizer, best, typical)
+        envelope = replace(envelope, scales=scales)
+    return seed

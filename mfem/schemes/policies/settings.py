@@ -33,7 +33,8 @@ CLEAN_POINTS = 32
 CLEAN_POINTS_WITH_HILLS = 224
 CLEAN_POINTS_AFTER_MISSES = 512
 """Fresh points in a row that must be within the tolerance. With one hill, the error is that of a
-local optimum, which each reading measures for itself. A hill can hide on a small part."""
+local optimum, which each reading measures for itself. A hill can hide on a small part.
+A line needs a third as many."""
 CLEAN_SEARCHES = 8
 """The same for each point of a finite region, where only the guesses are fresh."""
 MOST_POINTS = 8192
@@ -52,7 +53,7 @@ MOST_TIGHTENINGS = 3
 
 TAIL = 1 / 8
 """Of the tolerance, for what is cut off an endless horizon."""
-MOST_DOUBLINGS = 11
+MOST_DOUBLINGS = 12
 """From the problem's natural time. A longer run needs more intervals than it may have."""
-MOST_HALVINGS = 4
-"""Of a horizon over which every guess blows up."""
+MOST_HALVINGS = 7
+"""Of a horizon over which the guesses run away, or all fail."""

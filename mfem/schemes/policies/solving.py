@@ -14,6 +14,7 @@ from mfem.model.problem import Problem
 from mfem.schemes.policies import settings
 from mfem.schemes.policies.discretization import PolicyDiscretization
 from mfem.schemes.policies.growth import Growth
+from mfem.schemes.policies.optimizer import load_kernel
 from mfem.schemes.policies.scheme import SHAPES
 from mfem.schemes.policies.seeding import seeded
 from mfem.schemes.policies.storage import from_arrays, to_arrays
@@ -21,22 +22,26 @@ from mfem.schemes.policies.transcription import transcribe
 from mfem.schemes.scheme import Answer, Request
 from mfem.spaces import PointSpace
 
+_SECONDS_TO_SEED = 5.0  # whatever the limit: with no element there would be nothing to return
+
 
 def solve(problem: Problem, request: Request, resources: Resources) -> Answer:
-    """Seed the elements, which no limit interrupts, and then add to them round by round."""
+    """Seed the elements, and then add to them round by round."""
     began, checkpoint = time.perf_counter(), resources.checkpoint
     tol = request.tol or (request.discretization and request.discretization.tol)
     stage = {"scheme": "policies", "tol": tol}
     transcribe(problem)
+    load_kernel()
     derived_at = time.perf_counter()
+    deadline = derived_at + resources.seconds
     growth = checkpoint and _restored(problem.maximizing, checkpoint, stage)
     if not growth:
-        envelope, first, aim = seeded(problem, tol, resources.seconds / 2)
-        unreached, unbounded = first.is_unreached.sum(), np.isneginf(first.costs).sum()
+        with until(max(deadline, derived_at + _SECONDS_TO_SEED)):
+            envelope, first, aim = seeded(problem, tol)
+        is_whole = time.perf_counter() < deadline  # or else a start may not have been tried
+        unreached, unbounded = is_whole * first.is_unreached.sum(), np.isneginf(first.costs).sum()
         growth = Growth(envelope, aim, unreached=int(unreached), unbounded=int(unbounded))
     seeded_at, obstacle, rounds = time.perf_counter(), None, 1
-    # The seeding may have had to compile, which the limit does not count.
-    deadline = seeded_at + resources.seconds - min(seeded_at - began, resources.seconds / 2)
     try:
         with until(deadline), suppress(OutOfTimeError):
             while not (obstacle := _obstacle(growth, request, resources)) and not growth.is_done:
@@ -92,13 +97,15 @@ def _warnings(growth: Growth, obstacle: str | None, resources: Resources) -> lis
             "the controls, or shorten the horizon"
         )
     elif growth.unreached:
-        share = growth.unreached / len(growth.tested(tested))
+        share = growth.unreached / (tested + len(np.unique(growth.tested(0), axis=0)))
         elsewhere = f"; elsewhere the error is about {growth.estimate:.2g}" if share < 1 else ""
         warnings.append(
             f"no feasible run was found from about {share:.0%} of the region, which does not prove "
             f"that there is none{elsewhere}. Check the conditions, horizon and control set, "
-            "or take a region from which they can be met"
+            "or take a region from which they can be met, and round any obstacle's corners"
         )
+    elif not tested:
+        warnings.append(f"the error could not be measured, so the result may be far off. {cure}")
     elif growth.estimate > growth.tol:
         warnings.append(f"{missed(growth.tol, growth.estimate)}. {cure}")
     elif not growth.is_done:

@@ -56,6 +56,10 @@ class Transcription:
     is_convex: bool
 
     @property
+    def has_mixed_conditions(self) -> bool:
+        return self.facts["rows"][layout.MIXED] > 1
+
+    @property
     def has_final_conditions(self) -> bool:
         return min(self.facts["rows"][layout.FINAL :]) > 1
 

@@ -6,7 +6,7 @@ from typing import Any
 from mfem.schemes.policies.newton import course
 from mfem.schemes.policies.newton.backward import backward
 from mfem.schemes.policies.newton.layout import CLOCK, COUNT, GAIN, SPLIT, copy_rows
-from mfem.schemes.policies.newton.mesh import OVERSHOOT, assess
+from mfem.schemes.policies.newton.mesh import allowed_overshoot, assess
 from mfem.schemes.policies.newton.rollout import follow
 from mfem.schemes.policies.newton.tape import SMOOTHING
 from semirings.jit import subroutine
@@ -25,7 +25,7 @@ _BARRIER_FALL = 0.1
 _FIRST_DAMPING, _LAST_DAMPING = 1e-3, 1e9
 _SHORTEST_STEP = 1e-4
 _MOST_STEPS = 60  # between two updates of the multipliers, or of the mesh
-_MOST_UPDATES = 60
+_MOST_UPDATES = 100
 _MOST_STALLS = 6  # times that the steps run out. A finer mesh cures one or two
 _RUNAWAY = 1e7  # times the typical cost: a run that gains so much is taken to gain without bound
 
@@ -141,15 +141,21 @@ def descend(
                 loss = max(loss, min(0.1 * error, 0.01 * w.scale))
                 continue
             if (keeps and not stuck) or update == _MOST_UPDATES - 1:
-                agrees = w.integration_error < w.accuracy and w.overshoot < 2.0 * OVERSHOOT
+                agrees = w.integration_error < w.accuracy and w.overshoot < 2.0 * allowed_overshoot(
+                    w
+                )
                 bias = 0.0
                 if w.kinked:
                     slots[SMOOTHING] = 0.0
                     follow(w, code, slots, run, 0, notes, 0.0, trial)
                     bias = w.cost + w.violation_cost - cost
-                if abs(bias) < 2.0 * BARRIER_SHARE * w.accuracy or least < 1e-4 * w.accuracy:
+                agrees &= w.violation < allowed_overshoot(w)
+                is_sharp = abs(
+                    bias
+                ) < 2.0 * BARRIER_SHARE * w.accuracy and w.violation < allowed_overshoot(w)
+                if is_sharp or not w.kinked or least < 1e-4 * w.accuracy:
                     w.cost = cost + w.correction + bias
-                    return error + abs(bias) if agrees and w.violation < 10 * FEASIBLE else math.inf
+                    return error + abs(bias) if agrees else math.inf
                 least *= _BARRIER_FALL
         if w.points > 5 or w.violation > 0.0 or w.violation_bound > 0.0:
             w.updating = w.updated = 1

@@ -27,8 +27,15 @@ from mfem.schemes.policies.newton.rollout import advance, cut, weight
 from mfem.schemes.policies.newton.tape import evaluate, value
 from semirings.jit import subroutine
 
-OVERSHOOT = 5e-5  # how far a run may break a condition between its points, in units of its spread
+_LEAST_OVERSHOOT, _MOST_OVERSHOOT = 5e-5, 5e-4  # at a corner it falls only as fast as the step
+_CORNER_CHECKS = 12  # a run that cuts a corner breaks its constraint on a short stretch
 _GAP_SAMPLES = 8  # a switch that is nearer to a node than the first of them loses next to nothing
+
+
+@subroutine
+def allowed_overshoot(w: Any) -> float:
+    """How far a run may break a condition between its points, in units of its spread."""
+    return min(max(0.25 * w.accuracy / w.scale, _LEAST_OVERSHOOT), _MOST_OVERSHOOT)
 
 
 @subroutine
@@ -67,7 +74,7 @@ def _integration(w: Any, code: Any, slots: Any, run: Any, notes: Any, k: int) ->
     for j in range(n + 2 * w.m):
         w.y[j] = w.product[j] = run[k, NOMINAL, j]
     change, excess, error = -advance(w, code, slots, phase, h), 0.0, 0.0
-    parts = max(2, int(h * w.checks))
+    parts = max(_CORNER_CHECKS if w.kinked and w.rows[PATH] > 1 else 2, int(h * w.checks))
     for part in range(parts):
         cut(w, part, parts)
         change += advance(w, code, slots, phase + part * h / parts, h / parts)
@@ -108,14 +115,16 @@ def assess(w: Any, code: Any, slots: Any, run: Any, notes: Any, budget: float, r
         w.integration_error += error
         overshoot = max(overshoot, w.overshoot)
         notes[k, SPLIT, 0] = gap + error
-        notes[k, SPLIT, 1] = 2.0 if w.overshoot > OVERSHOOT else 1.0
+        excess = w.overshoot / allowed_overshoot(w)
+        notes[k, SPLIT, 1] = 1.0 if excess <= 1.0 else 2.0 if excess < 4.0 else 4.0
     w.overshoot, added = overshoot, 0
     total = w.control_error + w.integration_error
     for k in range(count):
         excess = notes[k, SPLIT, 0] * count / budget
         if total > budget and excess > 0.5:
             # An error falls with the third power of the step at a switch, and faster elsewhere.
-            notes[k, SPLIT, 1] = 2.0 if excess < 16.0 else 3.0 if excess < 100.0 else 4.0
+            parts = 2.0 if excess < 16.0 else 3.0 if excess < 100.0 else 4.0
+            notes[k, SPLIT, 1] = max(notes[k, SPLIT, 1], parts)
         if added + notes[k, SPLIT, 1] - 1 > room:
             notes[k, SPLIT, 1] = 1.0
         added += int(notes[k, SPLIT, 1]) - 1
