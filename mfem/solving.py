@@ -207,6 +207,10 @@ def _(scheme: LookAhead, problem: Problem, request: Request, resources: Resource
 
 @run.register
 def _(scheme: SpanScheme, problem: Problem, request: Request, resources: Resources) -> Solution:
+    if problem.horizon == math.inf:
+        from mfem.adaptive.endless import stationary
+
+        return stationary(scheme, problem, request, resources)
     if request.discretization is not None and request.tol is None:
         from mfem.verification import diagnosed
 

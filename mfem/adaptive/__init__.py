@@ -7,6 +7,7 @@ import numpy as np
 
 from mfem._base.resources import Resources
 from mfem.adaptive.classical import Yardstick, measured, refine_classical
+from mfem.adaptive.fitting import Fit
 from mfem.adaptive.level import Level
 from mfem.adaptive.planning import Planner
 from mfem.adaptive.refinement import SCHEME, Outcome, refine
@@ -49,13 +50,14 @@ def against_reference(
     """One of the paper's schemes, with its distance from a look-ahead solution as its estimate."""
     began, planner = time.perf_counter(), _planner(problem, request)
     tol = request.tol or _reference(problem, None, resources).tol
+    reference = reported(_reference(problem, tol, resources).level, None, "")
     if request.discretization is not None:
         solution = diagnosed(march(problem, request.discretization, scheme, resources)[0])
         cure = cure_for(None, resources, pinned=True)
-        estimate = Yardstick(_reference(problem, tol, resources))(solution)
-        return measured(solution, estimate, tol, cure)
-    reference, stiffness = _reference(problem, tol, resources), request.stiffness
-    return _timed(refine_classical(reference, tol, scheme, stiffness, planner, resources), began)
+        return measured(solution, Yardstick(reference)(solution), tol, cure)
+    fit, stiffness = Fit.of(reference), request.stiffness
+    solution = refine_classical(reference, fit, tol, scheme, stiffness, planner, resources)
+    return _timed(solution, began)
 
 
 def _planner(problem: Problem, request: Request) -> Planner:

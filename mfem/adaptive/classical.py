@@ -1,4 +1,4 @@
-"""A tolerance for the paper's schemes, which are measured against the look-ahead scheme."""
+"""A tolerance for the paper's schemes, which are measured against a more accurate solve."""
 
 from dataclasses import replace
 
@@ -8,8 +8,7 @@ from mfem._base.resources import Resources
 from mfem.adaptive.fitting import Fit, value_range
 from mfem.adaptive.flattening import divergence
 from mfem.adaptive.planning import Planner
-from mfem.adaptive.refinement import Outcome
-from mfem.adaptive.report import cure_for, missed, reported
+from mfem.adaptive.report import cure_for, missed
 from mfem.adaptive.tuning import Tuner, best_stiffness
 from mfem.geometry.sampling import spread
 from mfem.schemes.span import SpanScheme
@@ -23,8 +22,8 @@ _BETWEEN = 1.15  # covers the ripple between the points
 class Yardstick:
     """Estimates a solution's error: its distance from a reference, plus the reference's own."""
 
-    def __init__(self, reference: Outcome) -> None:
-        truth = reported(reference.level, None, "")
+    def __init__(self, truth: Solution) -> None:
+        self._average = truth.average
         self._points = spread(truth.problem.region, _POINTS)
         self._values, self._doubt = truth(self._points), truth.error_estimate or 0.0
         self.range = value_range(self._values)
@@ -33,6 +32,8 @@ class Yardstick:
         values, better = solution(self._points), self._values
         with np.errstate(invalid="ignore"):
             distance = np.abs(np.where(values == better, 0.0, values - better)).max()
+        if self._average is not None and solution.average is not None:
+            distance = max(distance, abs(solution.average - self._average))
         return float(_BETWEEN * distance) + self._doubt
 
 
@@ -43,7 +44,8 @@ def measured(solution: Solution, estimate: float, tol: float, cure: str) -> Solu
 
 
 def refine_classical(
-    reference: Outcome,
+    reference: Solution,
+    fit: Fit,
     tol: float,
     scheme: SpanScheme,
     stiffness: str | None,
@@ -51,7 +53,7 @@ def refine_classical(
     resources: Resources,
 ) -> Solution:
     """Refine and tune the discretization, until the scheme is within `tol`."""
-    problem, fit = reference.level.solution.problem, Fit.of(reference.level.solution)
+    problem = reference.problem
     if stiffness is None:
         is_linear = scheme.projects_each_element
         stiffness = best_stiffness(planner.problem, fit) if is_linear else "trajectory"

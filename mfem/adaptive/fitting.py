@@ -39,7 +39,7 @@ class Fit:
     @classmethod
     def of(cls, solution: Solution) -> Self:
         problem = solution.problem
-        region, limits = problem.region.bounding_box, _limits(problem)
+        region, limits = problem.region.bounding_box, limits_of(problem)
         widths, n = region.high - region.low, region.dimension
         starts = spread(problem.region, _STARTS + min(2**n, 64))
         runs = [solution.trajectory(start) for start in starts[np.isfinite(solution(starts))]]
@@ -109,7 +109,8 @@ def value_range(values: Floats) -> float:
     return float(np.ptp(finite) or np.abs(finite).max() or 1.0) if len(finite) else 1.0
 
 
-def _limits(problem: Problem) -> Box:
+def limits_of(problem: Problem) -> Box:
+    """The box around the state space, with one period of each periodic state."""
     box = state_space(problem).bounding_box
     ends = np.c_[box.low, box.high]
     for axis, period in problem.periodic.items():

@@ -97,7 +97,7 @@ def divergence(problem: Problem, fit: Fit, errors: Sequence[float]) -> str | Non
     if all(places):
         reason = f"{places[0]}, and no Hessian was found that it flattens everywhere"
         reason += ", as is usual where a control saturates" * is_bounded
-    elif problem.periodic:
+    elif problem.periodic and problem.horizon < np.inf:
         reason = "an element drops where a run wraps around a period, which no Hessian follows"
     elif problem.state_space is not None and problem.boundary != "exit":
         reason = "a run that the state constraint stops bends an element more than its Hessian"

@@ -171,7 +171,8 @@ class Tuner:
 def best_stiffness(problem: Problem, fit: Fit) -> str:
     """`exact` for a linear-quadratic problem whose optimal runs meet no edge, else `trajectory`."""
     hamiltonian, space = problem.hamiltonian, problem.state_space
-    if hamiltonian.expression is None or problem.periodic or problem.boundary == "exit":
+    is_plain = not (problem.periodic or problem.discount or problem.boundary == "exit")
+    if hamiltonian.expression is None or not is_plain:
         return "trajectory"
     corners = Grid(np.c_[fit.box.low, fit.box.high]).points
     is_free = space is None or space.contains(corners, -1e-9).all()

@@ -1,5 +1,6 @@
 """What a comparison or a study starts from: a discretization, and a value to measure against."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -7,6 +8,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from mfem._base.errors import InputError
 from mfem._base.resources import GIB, Resources
 from mfem._base.text import StrPath
 from mfem.adaptive import audited
@@ -52,6 +54,11 @@ class Baseline:
         client: Any,
     ) -> None:
         self.problem = problem = problem if isinstance(problem, Problem) else load_problem(problem)
+        if problem.horizon == math.inf:
+            raise InputError(
+                "equal elements and orders of convergence are for a finite horizon: give one, or "
+                "take mfem compare --tuned (tuned=True)"
+            )
         if stiffness is not None:
             check_choice("stiffness", stiffness, STIFFNESSES)
         if dt is not None:

@@ -1,5 +1,6 @@
 """`assemble`: the paper's matrices, for experiments with them."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,9 +14,10 @@ from mfem._base.text import StrPath
 from mfem.analysis.baseline import Baseline
 from mfem.geometry.grid import Floats, Grid, Points, as_array
 from mfem.model import features
+from mfem.model.features import Feature
 from mfem.model.loading import load_problem
 from mfem.model.problem import Problem
-from mfem.solving import choose
+from mfem.solving import choose, solve
 from mfem.spaces import Space
 from mfem.spaces.base import checked_points
 from mfem.spaces.discretization import Discretization
@@ -113,9 +115,12 @@ def assemble(
     """
     if not isinstance(problem, Problem):
         problem = load_problem(problem)
-    if refusal := features.refusal(problem):
+    if refusal := features.refusal(problem, Feature.ENDLESS | Feature.AVERAGE):
         raise InputError(f"the paper's matrices are for the paper's problems, so {refusal}")
     if all(each is None for each in (discretization, problem.discretization, elements, tests)):
+        if problem.horizon == math.inf:
+            own = solve(problem, method="mfem", stiffness=stiffness, dt=dt, dx=dx).discretization
+            return Matrices(problem, own)
         return Matrices(problem, Baseline(problem, None, stiffness, dt, dx, None).discretization)
     chosen = choose(problem, discretization, stiffness, dt, dx, elements, tests)
     if chosen.grades > 1:

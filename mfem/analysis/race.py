@@ -12,10 +12,13 @@ from mfem._base.errors import InputError
 from mfem._base.progress import progress
 from mfem._base.resources import GIB, Resources
 from mfem.adaptive import audited
+from mfem.adaptive.endless import refined
+from mfem.adaptive.endless.levels import Refinement
 from mfem.adaptive.fitting import FEWEST_STEPS, Fit, value_range
 from mfem.adaptive.flattening import divergence
 from mfem.adaptive.planning import Planner
 from mfem.adaptive.tuning import Tuner, best_stiffness
+from mfem.analysis.averages import known_average
 from mfem.analysis.reference import Measurement, finer_run, known_value, measure
 from mfem.analysis.runs import Run, timed
 from mfem.geometry.sampling import spread
@@ -52,7 +55,14 @@ class Race:
             finer = self._finest()
             self._points = self._points[: reader_of(finer).affordable_points]
             known, doubt = finer_run(finer, self.notes), finer.error_estimate or 0.0
-        self.reference = known
+        average = known_average(problem)
+        self.reference = known = replace(
+            known, average=known.average if average is None else average
+        )
+        if average is not None:
+            self.notes.append(
+                f"the average is {average:.7f}, by the closed form for one periodic state"
+            )
         self._expected = known.values(self._points, problem.horizon)
         self._range = value_range(self._expected)
         self._floor = max(_FLOOR * self._range, min(doubt, _SHARES[1] * self._range))
@@ -100,6 +110,10 @@ class Race:
 
     @_solvers.register
     def _(self, scheme: SpanScheme) -> Iterator[Solver]:
+        if self._problem.horizon == np.inf and not scheme.projects_each_element:
+            for level in Refinement(self._problem, Request(scheme.name), self._resources).levels():
+                yield partial(self._marched, scheme, level.solution.discretization)
+            return
         rewards, fit, errors = self._problem.maximizing, self._fit, []
         tuner = Tuner(
             *(self._problem, scheme, best_stiffness(rewards, fit), fit),
@@ -134,6 +148,9 @@ class Race:
 
     @cached_property
     def _fit(self) -> Fit:
+        if self._problem.horizon == np.inf:
+            level, _ = refined(self._problem, Request("mfem"), self._resources)
+            return level.plan.fit(level.audit, level.shape)
         return Fit.of(audited(self._problem, Request("mfem"), self._resources))
 
     def _finest(self) -> Solution:

@@ -16,10 +16,14 @@ from mfem.solution.solution import Solution, reader_of
 
 @dataclass(frozen=True)
 class Reference:
-    """`values(points, t)` in the problem's sign, and a phrase that says where they come from."""
+    """`values(points, t)` in the problem's sign, and a phrase that says where they come from.
+
+    `average` is the reward or cost per unit of time, if the problem asks for it and it is known.
+    """
 
     name: str
     values: Callable[[Floats, float], Floats]
+    average: float | None = None
 
 
 def known_value(problem: Problem) -> Reference | None:
@@ -44,7 +48,7 @@ def finer_run(solution: Solution, notes: list[str]) -> Reference:
     )
     doubts = [warning for warning in solution.warnings if not warning.startswith("the tolerance")]
     notes += [f"in that finer run, {doubt}" for doubt in doubts]
-    return Reference("a finer run", solution)
+    return Reference("a finer run", solution, solution.average)
 
 
 def differences(values: Floats, expected: Floats) -> Floats:

@@ -70,6 +70,7 @@ def axis_problems(problem: Problem) -> tuple[Problem, ...] | None:
                 running=running[axis],
                 terminal=terminal[axis],
                 horizon=problem.horizon,
+                discount=problem.discount,
                 state_space=space and sides(space.bounding_box, [axis]),
                 control_set=sides(allowed.bounding_box, own) if allowed and own else None,
                 region=sides(problem.region.bounding_box, [axis]),

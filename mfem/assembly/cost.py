@@ -1,5 +1,6 @@
 """The time and the memory that the operators will take, before any is built."""
 
+import math
 from functools import cached_property
 
 from mfem._base.errors import InputError
@@ -25,6 +26,8 @@ _BISECTED_PAIR = 3e-7  # whose maximizer on a ball has no formula
 _SEARCHED_ROW, _SEARCHED_PLANE = 5e-6, 7e-7  # of a transition in two states, and for each control
 _BOUNDED_FLOAT = 2e-8
 
+_ENDLESS_SWEEPS = 30  # products that a fixed point takes
+_LISTED_ENTRY = 1e-7, 48  # seconds and bytes, for the eigenvector of a transition
 _ON_A_BALL = 12  # times as long, since a maximizer on the sphere loosens the pruning bounds
 _MOST_SEARCHED_PAIRS = 2**20  # beyond that, the supremum is taken on a sample
 _BLOCK_ENTRIES = 2**23  # the transition is worked out in blocks of columns
@@ -39,7 +42,8 @@ class Structure:
     def __init__(self, problem: Problem, discretization: Discretization) -> None:
         self._problem, self._d = problem, discretization
         d, self._n = discretization, len(problem.states)
-        self._steps, self._exits = d.steps(problem.horizon), problem.boundary == "exit"
+        self._is_endless, self._exits = problem.horizon == math.inf, problem.boundary == "exit"
+        self._steps = _ENDLESS_SWEEPS if self._is_endless else d.steps(problem.horizon)
         self._nodes = len(
             sample_grid(window(problem, d.elements).bounding_box, d.elements, d.tests)
         )
@@ -79,7 +83,13 @@ class Structure:
         return Cost(seconds, memory)
 
     def transition_cost(self) -> Cost:
-        r"""With W \ (S^dt W)."""
+        r"""With W \ (S^dt W), whose eigenvector needs all its entries."""
+        cost, entries = self._transition_cost(), len(self._d.elements) ** 2
+        if not self._is_endless or self._problem.discount:
+            return cost
+        return Cost(*(own + entries * each for own, each in zip(cost, _LISTED_ENTRY, strict=True)))
+
+    def _transition_cost(self) -> Cost:
         n, nodes, columns, steps = self._n, self._nodes, len(self._d.elements), self._steps
         stored = 8.0 * (steps + 1) * columns
         if self._form is Form.FORMULA:

@@ -48,6 +48,7 @@ def _report(comparison: "Comparison") -> dict[str, Any]:
         "problem": comparison.problem.name,
         "reference": comparison.reference.name,
         "tuned": comparison.tuned,
+        "average": comparison.reference.average,
         "discretization": None if comparison.tuned else discretization_to_table(shared),
         "runs": [run_report(run, comparison.problem.horizon) for run in comparison.runs],
         "notes": comparison.notes,
@@ -65,6 +66,7 @@ def run_report(run: "Run", horizon: float) -> dict[str, Any]:
         "error": error and error.largest,
         "mean_error": error and error.mean,
         "error_caveat": error and error.caveat,
+        "average": solution and solution.average,
         "seconds": run.seconds,
         "elements": d and len(d.elements),
         "tests": len(d.tests) if d and SCHEMES[run.scheme].uses_tests else None,
@@ -78,12 +80,16 @@ def run_report(run: "Run", horizon: float) -> dict[str, Any]:
 def _print_report(report: dict[str, Any]) -> None:
     click.echo("{problem}: errors in the region, against {reference}\n".format_map(report))
     rows = [["method", "stiffness", "error", "mean", "seconds", "elements", "tests", "steps"]]
+    rows[0] += ["average", "off by"] * (report["average"] is not None)
     subjects: dict[str, list[str]] = {}  # the runs that share each remark
     for run in report["runs"]:
         errors = [cell(run[key], ".2e") for key in ("error", "mean_error")]
         sizes = [cell(run[key], ",") for key in ("elements", "tests", "steps")]
         names = [run["scheme"], run["stiffness"] or "-"]
         rows.append([*names, *errors, cell(run["seconds"], ".3f"), *sizes])
+        if report["average"] is not None:
+            gap = run["average"] and run["average"] - report["average"]
+            rows[-1] += [cell(run["average"], ".6f"), cell(gap, "+.1e")]
         if remark := run["refusal"] or run["error_caveat"]:
             subject = " with ".join(filter(None, (run["scheme"], run["stiffness"])))
             subjects.setdefault(remark, []).append(subject)

@@ -78,6 +78,7 @@ def _report(solution: "Solution") -> dict[str, Any]:
         "method": solution.method,
         "scheme": solution.scheme,
         "stiffness": table.get("stiffness"),
+        "average": solution.average,
         "tol": solution.tol,
         "converged": solution.converged,
         "error_estimate": solution.error_estimate,
@@ -101,6 +102,8 @@ def _print_report(report: dict[str, Any]) -> None:
     ]
     if report.get("reason"):
         rows.insert(2, ("picked since", report["reason"]))
+    if report["average"] is not None:
+        rows.append(("average", f"{report['average']:.6g} per unit of time"))
     if report["tol"] is not None:
         verdict = "reached" if report["converged"] else "not reached"
         rows.append(("tolerance", f"{report['tol']:.3g}, {verdict}"))

@@ -1,10 +1,11 @@
 """Schemes that repeat one step, and whose solution is a combination of the elements."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,10 +16,15 @@ from mfem._base.resources import Cost, Resources
 from mfem.geometry.grid import Floats, Grid, Points, as_array
 from mfem.geometry.sampling import bounding_box
 from mfem.geometry.sets import Box
+from mfem.model import features
+from mfem.model.features import Feature
 from mfem.model.problem import Problem
+from mfem.model.standard_form import standard_form
+from mfem.schemes.endless.game import FixedPoint, Game, limit
 from mfem.schemes.scheme import Arrays, Reader, Request
 from mfem.schemes.stepping import Iteration, SteppingScheme
-from mfem.spaces.discretization import Discretization
+from mfem.spaces import Space
+from mfem.spaces.discretization import Discretization, obstacle_to_looking_ahead, traits
 from operators import LinearOperator
 
 if TYPE_CHECKING:
@@ -26,6 +32,9 @@ if TYPE_CHECKING:
     from mfem.trajectories.payoff import Payoff
 
 Operators = dict[str, LinearOperator]
+
+ENDLESS = Feature.ENDLESS | Feature.AVERAGE | Feature.DISCOUNT | Feature.FREE_END | Feature.FINAL
+"""What a scheme with a `game` takes, though only at an endless horizon."""
 
 _MOST_TABULATED_NODES = 10**6
 
@@ -52,9 +61,34 @@ class SpanScheme(SteppingScheme):
         return assembly.Structure(problem, d).propagated_cost()
 
     def refusal(self, problem: Problem, request: Request) -> str | None:
-        if request.discretization is None or request.discretization.grades == 1:
-            return None
-        return "takes each element once, so it cannot honour grades: remove that key"
+        d = request.discretization
+        if d is not None and d.grades > 1:
+            return "takes each element once, so it cannot honour grades: remove that key"
+        if problem.horizon < math.inf:
+            lacking = features.refusal(problem)
+            return lacking and f"{lacking.removeprefix('it ')}, with a finite horizon"
+        if not problem.free_end and standard_form(problem).final:
+            return "takes a target at an endless horizon only with free_end"
+        is_simulated = traits(d).simulates if d else request.stiffness in (None, "trajectory")
+        if not is_simulated and (d is None or problem.discount):
+            return 'takes a discount, or chooses for an endless horizon, with "trajectory" alone'
+        return None
+
+    def game(self, problem: Problem, d: Discretization, notes: dict[str, Any]) -> Game:
+        """The step for an endless horizon. What is found on the way goes in `notes`."""
+        raise NotImplementedError
+
+    def growth(self, game: Game) -> FixedPoint:
+        """The gain of a step in the long run, and coefficients that have it."""
+        raise NotImplementedError
+
+    def ending(self, game: Game) -> FixedPoint:
+        """The least fixed point of a game with stops, and no discount."""
+        return limit(game)
+
+    def endless_elements(self, problem: Problem, d: Discretization) -> Space:
+        """The functions that the coefficients of an endless horizon are for."""
+        return d.elements
 
     def iteration(self, problem: Problem, d: Discretization, resources: Resources) -> Iteration:
         operators = {
@@ -66,9 +100,25 @@ class SpanScheme(SteppingScheme):
         return Iteration(assembly.initial(problem, d), steps, described)
 
     def reader(self, problem: Problem, discretization: Discretization, arrays: Arrays) -> Reader:
+        if problem.horizon == math.inf:
+            from mfem.schemes.endless.reader import StationaryReader
+
+            elements = self.endless_elements(problem, discretization)
+            return StationaryReader(problem, discretization, elements, arrays)
         return SpanReader(problem, discretization, arrays["coefficients"])
 
     def load(self, archive: Archive, problem: Problem, discretization: Discretization) -> Arrays:
+        if problem.horizon == math.inf:
+            d = discretization
+            margins = archive.array("margins", (1, len(d.tests)), optional=True)
+            if margins is not None and obstacle_to_looking_ahead(d):
+                raise archive.damaged("its discretization is not one of its scheme")
+            coefficients = archive.array("coefficients", (1, len(d.elements)))
+            return {
+                "coefficients": coefficients,
+                "rate": archive.array("rate", ()),
+                "margins": margins,
+            }
         shape = discretization.steps(problem.horizon) + 1, len(discretization.elements)
         return {"coefficients": archive.array("coefficients", shape)}
 

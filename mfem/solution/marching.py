@@ -1,5 +1,6 @@
-"""The time loop: run one scheme on one discretization."""
+"""Run one scheme on one discretization: the time loop, or a fixed point if it has no end."""
 
+import math
 import time
 
 import numpy as np
@@ -10,7 +11,9 @@ from mfem._base.progress import progress
 from mfem._base.resources import Resources
 from mfem.geometry.grid import Floats
 from mfem.model.problem import Problem
+from mfem.schemes.endless.solving import solve_endless
 from mfem.schemes.scheme import Answer
+from mfem.schemes.span import SpanScheme
 from mfem.schemes.stepping import Iteration, SteppingScheme
 from mfem.solution.solution import Solution, as_solution
 from mfem.spaces.discretization import Discretization
@@ -23,6 +26,10 @@ def march(
     """The solution, and each step's values at the nodes if the scheme keeps them."""
     began = time.perf_counter()
     resources.require(scheme.cost(problem.maximizing, discretization))
+    if problem.horizon == math.inf:
+        assert isinstance(scheme, SpanScheme)
+        answer = solve_endless(scheme, problem.maximizing, discretization)
+        return as_solution(problem, scheme, answer), []
     iteration = scheme.iteration(problem.maximizing, discretization, resources)
     assembled = time.perf_counter()
     coefficients = _take_steps(iteration, discretization, resources.checkpoint)

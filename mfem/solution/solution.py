@@ -63,6 +63,13 @@ class Solution:
         return self.tol is None or estimate <= self.tol
 
     @property
+    def average(self) -> float | None:
+        """The best reward or cost per unit of time, if the problem has the key `average`."""
+        return (
+            self.problem.sign * float(self.arrays["rate"]) + 0.0 if self.problem.average else None
+        )
+
+    @property
     def times(self) -> Floats:
         """The time steps, from 0 to the horizon."""
         return self._reader.times
@@ -177,9 +184,10 @@ class Solution:
 
     def __repr__(self) -> str:
         estimate = "" if self.error_estimate is None else f", error about {self.error_estimate:.2g}"
+        steps = self.statistics.get("steps", len(self.times) - 1)
         return (
             f"<Solution of {self.problem.name!r} by {self.scheme}: "
-            f"{len(self.discretization.elements)} elements, {len(self.times) - 1} steps{estimate}>"
+            f"{len(self.discretization.elements)} elements, {steps} steps{estimate}>"
         )
 
 

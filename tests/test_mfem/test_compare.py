@@ -180,3 +180,14 @@ def test_a_cluster_gives_the_local_comparison_and_study(distance):
 )
 def test_bad_input_exits_with_2(line, message):
     assert message in run(line, status=2).stderr
+
+
+def test_an_average_is_raced_beside_its_closed_form(brief, monkeypatch):
+    monkeypatch.setattr("mfem.adaptive.endless.levels._MOST_LEVELS", 2)
+    path = Path(__file__).parents[1] / "problems" / "rotor.toml"
+    assert "--tuned" in run(f"compare {path}", status=2).stderr
+    report = json.loads(run(f"compare {path} --tuned --json").stdout)
+    assert report["average"] == pytest.approx(2.0637954, abs=1e-6)
+    last = {each["scheme"]: each["average"] for each in report["runs"]}
+    assert last["mfem"] == pytest.approx(2.0637954, abs=2e-3) and last["limit"] is None
+    assert last["fleming-mceneaney"] == pytest.approx(2.0637954, abs=3e-2)

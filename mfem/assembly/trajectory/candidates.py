@@ -1,5 +1,6 @@
 """The controls that the sampled `trajectory` stiffness tries on one time step."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -10,10 +11,11 @@ from mfem.geometry.sampling import bounding_box
 from mfem.geometry.sets import Ball, Box, FiniteSet
 from mfem.model.problem import Problem
 from mfem.spaces.discretization import ControlSearch
-from mfem.trajectories.controls import control_values
+from mfem.trajectories.controls import control_values, sampled_box, samples
 from mfem.trajectories.legs import Legs
 from mfem.trajectories.plant import SLACK
 from mfem.trajectories.shooting import has_unbounded_controls, survey
+from mfem.trajectories.stationary import control_range
 
 # Values of each control, by the number of controls.
 _SAMPLES = {1: 17, 2: 7, 3: 5}
@@ -28,6 +30,9 @@ _MOST_CONTROLS_WITH_SHELLS = 3
 
 def control_count(problem: Problem, search: ControlSearch | None) -> int:
     """At most how many controls are tried from each node."""
+    if problem.horizon == math.inf:
+        search = replace(search or _default_search(problem), box=control_range(problem))
+        return len(held_controls(problem, search))
     if isinstance(problem.control_set, FiniteSet):
         return len(problem.control_set.points)
     search = search or _default_search(problem)
@@ -48,10 +53,24 @@ def sampled_controls(problem: Problem, nodes: Floats, search: ControlSearch | No
     pad = (_WIDENING - 1) / 2 * (far.high - far.low)
     coarse = control_values(problem, replace(search, box=Box(np.c_[far.low - pad, far.high + pad])))
     fine = control_values(problem, replace(search, box=near))
-    strong = (far.low + far.high) / 2 + _shells(far.dimension) * (far.high - far.low + 2 * pad) / 2
-    if problem.control_set is not None:
-        strong = np.unique(problem.control_set.project(strong), axis=0)
-    return np.vstack([fine, coarse[~near.contains(coarse)], strong])
+    return np.vstack([fine, coarse[~near.contains(coarse)], _strong(problem, bounding_box(coarse))])
+
+
+def held_controls(problem: Problem, search: ControlSearch) -> Floats:
+    """For an endless horizon, a value for each piece of a step. Those of a finite set switch."""
+    held = samples(problem, replace(search, climbs=1))[:, ::2]
+    if not has_unbounded_controls(problem):
+        return held
+    strong = _strong(problem, sampled_box(problem, search))
+    return np.vstack([held, np.repeat(strong[:, None], search.pieces, axis=1)])
+
+
+def _strong(problem: Problem, box: Box) -> Floats:
+    """A few controls beyond the box."""
+    strong = (box.low + box.high) / 2 + _shells(box.dimension) * (box.high - box.low) / 2
+    if problem.control_set is None:
+        return strong
+    return np.unique(problem.control_set.project(strong), axis=0)
 
 
 def _shells(m: int) -> Floats:

@@ -1,7 +1,9 @@
 """S^dt W over a fixed sample of controls: exactly linear, for any elements."""
 
 import copy
+import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,16 +11,18 @@ import numpy as np
 from mfem._base.clock import alarm
 from mfem.assembly.axes import trajectory_factors
 from mfem.assembly.nodes import extent
-from mfem.assembly.trajectory.candidates import can_tilt, sampled_controls, tilted
+from mfem.assembly.trajectory.candidates import can_tilt, held_controls, sampled_controls, tilted
 from mfem.geometry.grid import Floats, Grid, Points, as_array
 from mfem.model.problem import Problem
 from mfem.spaces import Space
+from mfem.spaces.carried import carried
 from mfem.spaces.discretization import Discretization
 from mfem.spaces.kernels import Indices
 from mfem.spaces.quadratic import hessian_matrix
 from mfem.trajectories.legs import constant, follow
 from mfem.trajectories.plant import EXIT, SLACK, compile_plant, depths
 from mfem.trajectories.shooting import rate
+from mfem.trajectories.stationary import endless_search, take_step
 from operators import KernelOperator, KroneckerOperator, LinearOperator, argmax_product
 from semirings import complete_max_plus
 from semirings.witnesses import NOWHERE, Extremum
@@ -29,7 +33,7 @@ _BLOWN_UP = 1e4  # widths of the nodes. A run that ends farther away would only 
 
 def propagated(problem: Problem, discretization: Discretization, nodes: Points) -> LinearOperator:
     """The operator from coefficients to S^dt of their function, at the nodes."""
-    d = discretization
+    d = replace(discretization, elements=arriving(problem, discretization))
     if isinstance(nodes, Grid) and (parts := trajectory_factors(problem, d)):
         blocks = (
             SampledTrajectories(factor, *sampled_runs(part, axis[:, None], d)).to_dense()
@@ -44,12 +48,19 @@ def propagated(problem: Problem, discretization: Discretization, nodes: Points) 
     return SampledTrajectories(d.elements, rewards, ends)
 
 
+def arriving(problem: Problem, d: Discretization) -> Space:
+    """The elements as they count at the end of a step, which is less under a discount."""
+    return carried(d.elements, math.exp(-problem.discount * d.dt))
+
+
 def sampled_runs(problem: Problem, nodes: Floats, d: Discretization) -> tuple[Floats, Floats]:
     """The reward and the end of one step, for each sampled control and then each node.
 
     A run that breaks a constraint has the reward -inf. One that exits stops on the boundary, where
     the function already holds the terminal reward. One that starts there may still go in.
     """
+    if problem.horizon == math.inf:
+        return _endless_runs(problem, nodes, d)
     plant, controls = compile_plant(problem), sampled_controls(problem, nodes, d.search)
     substeps = d.search.substeps if d.search else int(np.clip(4 * rate(problem) * d.dt + 1, 2, 256))
     rewards = np.empty((len(controls), len(nodes)))
@@ -67,13 +78,24 @@ def sampled_runs(problem: Problem, nodes: Floats, d: Discretization) -> tuple[Fl
     return rewards, ends
 
 
+def _endless_runs(problem: Problem, nodes: Floats, d: Discretization) -> tuple[Floats, Floats]:
+    search = endless_search(problem, d)
+    steps = [
+        take_step(problem, nodes, control[None], d.dt, search.substeps)
+        for control in held_controls(problem, search)
+    ]
+    rewards, ends = np.array([s.rewards for s in steps]), np.array([s.ends for s in steps])
+    is_near = (np.abs(ends - nodes) < _BLOWN_UP * (np.ptp(nodes, axis=0) + 1)).all(axis=-1)
+    return np.where(is_near, rewards, -np.inf), np.where(is_near[..., None], ends, nodes)
+
+
 class SampledTrajectories(LinearOperator):
     """Entry (j, i) is the best over the sampled controls of reward + w_i(end), from node j."""
 
     def __init__(self, elements: Space, rewards: Floats, ends: Floats) -> None:
         super().__init__(complete_max_plus, (rewards.shape[1], len(elements)))
         self._rewards, self._ends, self._elements = rewards, ends, elements
-        self._at_ends = _values_at(elements, ends)
+        self._at_ends = values_at(elements, ends)
 
     def _apply(self, x: Floats) -> Floats:
         return self._totals(self._at_ends @ x).max(axis=0)
@@ -105,7 +127,7 @@ class SampledTrajectories(LinearOperator):
         block = copy.copy(self)
         block.shape = (stop - start, self.shape[1])
         block._rewards, block._ends = self._rewards[:, start:stop], self._ends[:, start:stop]
-        block._at_ends = _values_at(self._elements, block._ends)
+        block._at_ends = values_at(self._elements, block._ends)
         return block
 
     def _totals(self, payoffs: Floats) -> Floats:
@@ -117,7 +139,7 @@ class SampledTrajectories(LinearOperator):
         return f"trajectories({len(self._rewards)} controls, {self._at_ends.describe()})"
 
 
-def _values_at(elements: Space, ends: Floats) -> LinearOperator:
+def values_at(elements: Space, ends: Floats) -> LinearOperator:
     """W at the ends. On a line they are sorted, which makes it a Monge kernel."""
     points = ends.reshape(-1, ends.shape[-1])
     if elements.dimension > 1 or not elements.factors():

@@ -1,5 +1,6 @@
 """The cheapest exact structure for the transition."""
 
+import math
 from dataclasses import replace
 from enum import Enum, auto
 from typing import Any
@@ -46,7 +47,9 @@ def form_of(problem: Problem, d: Discretization) -> Form:
             return Form.KRONECKER
         if _closed_entry(setting) is not None:
             return Form.FORMULA
+    # An eigenvector needs every entry, and a fixed point many products.
     is_large = len(d.elements) > MOST_STORED_ELEMENTS
+    is_large &= problem.horizon < math.inf or (problem.discount > 0 and not problem.periodic)
     return Form.SEARCHED if is_large and has_planes(problem, d) else Form.STORED
 
 

@@ -4,7 +4,7 @@ A run from x that collects r and ends at e gives r + w(e), which is affine in th
 the term -y.C y / 2 that all runs share. So is w + dt (l + f.∇w), for each control.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import product
 
@@ -53,12 +53,13 @@ def has_planes(problem: Problem, d: Discretization) -> bool:
 
 def planes(problem: Problem, d: Discretization, nodes: Floats) -> Planes:
     """S W at the nodes, which on an exit is its limit from inside."""
+    from mfem.assembly.trajectory import arriving, sampled_runs
+
+    d = replace(d, elements=arriving(problem, d)) if problem.discount else d
     hessian, origin = hessian_matrix(d.elements), np.mean(extent(d.elements.centers), axis=0)
     assert hessian is not None
     centers = as_array(d.elements.centers) - origin
     if traits(d).simulates:
-        from mfem.assembly.trajectory import sampled_runs
-
         rewards, ends = sampled_runs(problem, nodes, d)
         ends -= origin
         heights = rewards + d.elements.profile(ends)
