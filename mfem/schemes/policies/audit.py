@@ -49,6 +49,10 @@ class Audit:
         finer = envelope.refined(best, settings.REFINEMENT * envelope.checks)
         found["refined"] = found["lengthened"] = finer.costs
         found["doubt"] = np.maximum(found["doubt"], finer.errors)
+        # A higher hill that Newton's method could not finish climbing is an error all the same.
+        promised = np.minimum(best.results["promise"], best.costs)
+        unclimbed = np.where(best.is_unreached, 0, difference(best.costs, promised))
+        found["doubt"] = np.maximum(found["doubt"], unclimbed)
         if envelope.problem.horizon == math.inf:
             found["lengthened"] = self._lengthened(best)
         for i in np.flatnonzero(numbers % _REPLAYED == 0).tolist():
@@ -62,7 +66,7 @@ class Audit:
         envelope.optimizer.improve(longer, envelope.doubled(policies), own, 1)
         envelope.search(longer, self.seed, np.where(longer.is_unreached, 0, -1), 1)
         costs = envelope.refined(longer).costs
-        # Far in the future a run may fail for rounding's sake, and what is there is discounted away.
+        # Far in the future a run may fail by rounding, and what is there is discounted away.
         fading = math.exp(-envelope.problem.discount * envelope.span)
         bound = best.costs + fading * (envelope.scales.cost + np.abs(best.costs))
         return np.where(longer.is_unreached & (fading < _FADED), bound, costs)

@@ -127,7 +127,7 @@ def _stable_runs(optimizer: Optimizer, starts: Floats, guesses: Policies) -> Bes
     units = optimizer.scales.units[: starts.shape[1] - 1]
     for i, pair in enumerate(zip(*(best.runs for best in both), strict=True)):
         sizes = [np.inf if run is None else _reach(run, len(units)) + units for run in pair]
-        with np.errstate(invalid="ignore"):
+        with np.errstate(invalid="ignore", divide="ignore"):
             if not (np.abs(np.log(np.divide(*sizes))) < np.log(_SAME_SIZE)).all():
                 both[0].costs[i], both[0].runs[i] = np.inf, None
     return both[0]

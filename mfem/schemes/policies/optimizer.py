@@ -62,7 +62,7 @@ class Best:
     def __post_init__(self) -> None:
         self.starts = np.ascontiguousarray(self.starts)
         self.results = np.zeros(len(self.starts), RESULT)
-        self.results["cost"] = self.results["unimproved"] = np.inf
+        self.results["cost"] = self.results["unimproved"] = self.results["promise"] = np.inf
         self.courses = np.full(
             (len(self.starts), 1 + self.starts.shape[1] * (layout.PARTS + 1)), np.inf
         )

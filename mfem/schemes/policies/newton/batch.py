@@ -32,6 +32,7 @@ RESULT = np.dtype(
         ("cost", "f8"),  # of the best run so far. A new run must beat it
         ("error", "f8"),  # from its local optimum
         ("unimproved", "f8"),  # the least cost of the policies as they are
+        ("promise", "f8"),  # the least cost that a descent had within reach before it failed
         ("row", "i8"),  # where this call wrote a better run, or -1
         ("iterations", "i8"),
     ],
@@ -121,10 +122,11 @@ def improve(
                 result.unimproved = min(result.unimproved, w.cost)
             course.trace(w, run)
             _strike_near(w, courses, merits)
-            error = w.violation
+            error, w.promise = w.violation, math.inf
             if rivals:
                 error = descend(w, code, slots, run, notes, trial, result.cost, best_courses, point)
             if error == math.inf:
+                result.promise = min(result.promise, w.promise)
                 is_retry = may_retry and w.violation > FEASIBLE
             else:
                 course.trace(w, run)

@@ -134,6 +134,8 @@ def descend(
             error = loss + w.gain + w.violation_bound
             added = assess(w, code, slots, run, notes, _MESH_SHARE * aim, room - count)
             error += w.control_error + w.integration_error
+            if keeps and w.overshoot < _NEARLY_FEASIBLE and w.integration_error < 0.01 * w.scale:
+                w.promise = min(w.promise, cost + 3.0 * error)
             if cost - 2.0 * error > bar:
                 return math.inf
             if added > 0 and update < _MOST_UPDATES - 1:

@@ -98,6 +98,7 @@ WORK = np.dtype(
         ("integration_error", "f8"),
         ("correction", "f8"),  # what the finer integration adds to the cost
         ("overshoot", "f8"),  # the largest violation between the points
+        ("promise", "f8"),  # the least cost that the descent has shown to be within reach
         ("iterations", "i8"),
         ("course", "f8", COURSE),
         # One interval.
