@@ -14,8 +14,11 @@ from types import ModuleType
 import pytest
 from click.testing import CliRunner
 
-from docs import build_api
+import mfem
+from docs import build_api, build_gallery
 from mfem.cli import main
+from mfem.examples import GALLERY
+from mfem.plots import plot_solution
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -90,3 +93,21 @@ def test_ci_runs_the_readmes_two_commands():
 
 def test_the_api_reference_is_current():
     assert build_api.PAGE.read_text("utf-8") == build_api.page(), "run python -m docs.build_api"
+
+
+def test_the_gallery_is_current():
+    expected = build_gallery.page()
+    assert build_gallery.PAGE.read_text("utf-8") == expected, "run python -m docs.build_gallery"
+
+
+@pytest.mark.parametrize("name", GALLERY)
+def test_a_gallery_problem_is_solved_and_drawn_from_one_start(name):
+    problem = mfem.load_problem(name)
+    box = problem.region.bounding_box
+    start = box.low + 0.7 * (box.high - box.low)
+    if not problem.average:  # which needs a grid
+        problem = problem.replace(region=mfem.FiniteSet([start]))
+    solution = mfem.solve(problem, tol=1e-2)
+    assert solution.converged and plot_solution(solution).axes
+    if not problem.average:
+        assert solution.trajectory(start).reward == pytest.approx(solution(start)[0], abs=1e-2)

@@ -3,7 +3,7 @@
 import click
 
 from mfem.cli.output import print_table
-from mfem.examples import NAMES, example_text
+from mfem.examples import BUNDLED, example_text
 
 
 @click.command()
@@ -11,6 +11,6 @@ from mfem.examples import NAMES, example_text
 def examples(name: str | None) -> None:
     """List the examples, or print one as a file to start from."""
     if name is None:
-        print_table((each, example_text(each).splitlines()[0].lstrip("# ")) for each in NAMES)
+        print_table((each, example_text(each).splitlines()[0].lstrip("# ")) for each in BUNDLED)
     else:
         click.echo(example_text(name), nl=False)

@@ -1,4 +1,4 @@
-"""The examples of Akian, Gaubert and Lakhoua (2006), as ordinary problem files."""
+"""The bundled examples, as ordinary problem files."""
 
 from importlib.resources import files
 
@@ -15,10 +15,28 @@ NAMES = (
     "rotation",
     "double-integrator",
 )
+"""Those of Akian, Gaubert and Lakhoua (2006), each with the paper's discretization."""
+
+GALLERY = (
+    "pendulum",
+    "cart-pole",
+    "quadrotor",
+    "hills",
+    "two-discs",
+    "zermelo",
+    "least-time",
+    "moon-lander",
+    "goddard",
+    "sir",
+    "ramsey",
+    "discounted-pendulum",
+)
+
+BUNDLED = NAMES + GALLERY
 
 
 def example_text(name: str) -> str:
     """Return the problem file of an example. Its first line is a comment that sums it up."""
-    if name.lower() not in NAMES:
-        raise InputError(f"no example is named {quoted(name)}; {suggestion(name, NAMES)}")
+    if name.lower() not in BUNDLED:
+        raise InputError(f"no example is named {quoted(name)}; {suggestion(name, BUNDLED)}")
     return files(__name__).joinpath(f"{name.lower()}.toml").read_text(encoding="utf-8")

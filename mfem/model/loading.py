@@ -7,7 +7,7 @@ from mfem._base import limits
 from mfem._base.errors import InputError
 from mfem._base.messages import located, quoted, suggestion
 from mfem._base.text import StrPath, read_text
-from mfem.examples import NAMES, example_text
+from mfem.examples import BUNDLED, example_text
 from mfem.model.keys import is_label
 from mfem.model.problem import Problem
 
@@ -20,9 +20,11 @@ def load_problem(source: StrPath) -> Problem:
     with located(source):
         if os.path.isfile(path) or path.suffix or len(path.parts) != 1:  # noqa: PTH113 (never raises)
             text = read_text(path, limits.PROBLEM_FILE_BYTES)
-        elif path.name.lower() in NAMES:
+        elif path.name.lower() in BUNDLED:
             text = example_text(path.name)
         else:
             files = [file.name for file in Path().glob("*.toml")]
-            raise InputError(f"no such file or example; {suggestion(path.name, [*NAMES, *files])}")
+            raise InputError(
+                f"no such file or example; {suggestion(path.name, [*BUNDLED, *files])}"
+            )
         return Problem.from_toml(text, name=path.stem if is_label(path.stem) else None)

@@ -145,9 +145,15 @@ def _fields(panels: np.ndarray, planes: list[Plane], solution: Solution) -> list
         controls = [_controls(solution, p.raster, v) for p, v in zip(planes, values, strict=True)]
         for k, u in enumerate(problem.controls):
             fields = [each[:, k] for each in controls]
-            signed = any((f < 0).any() for f in fields) and any((f > 0).any() for f in fields)
+            shown = fields
+            if (allowed := problem.control_set) and allowed.bounding_box.is_bounded:
+                # A control that rests on a bound varies only by rounding, which is no picture.
+                bounds = np.array([allowed.bounding_box.low[k], allowed.bounding_box.high[k]])
+                span = np.ptp(color_scale("plasma", *fields).get_clim())
+                shown = [*fields, bounds] if span < 0.01 * np.ptp(bounds) else fields
+            signed = any((f < 0).any() for f in shown) and any((f > 0).any() for f in shown)
             # Neither has the gray that marks infeasible states.
-            scale = color_scale("coolwarm" if signed else "plasma", *fields, symmetric=signed)
+            scale = color_scale("coolwarm" if signed else "plasma", *shown, symmetric=signed)
             rows.append((f"control {u.name}", fields, scale))
     for row, (name, fields, scale) in zip(panels, rows, strict=False):
         for panel, plane, field in zip(row, planes, fields, strict=True):

@@ -1,8 +1,7 @@
 """Start-up
 
 Each command runs twice, in a fresh process each time, with a cache of compiled code that starts
-empty. A function counts as compiled when numba runs any of its passes on it. `pendulum.toml` is a
-user's own problem, from `tests/problems`.
+empty. A function counts as compiled when numba runs any of its passes on it.
 """
 
 import tempfile
@@ -13,7 +12,7 @@ COMMANDS = [
     "compare distance-1d",
     "solve lq-2d",
     "solve double-integrator",
-    "solve tests/problems/pendulum.toml --tol 0.05",
+    "solve pendulum --tol 1e-2",
 ]
 
 COUNTED = """
@@ -40,7 +39,7 @@ def two_runs(command):
         "second run": warm,
         "compiled again": second,
     }
-    what = f"`mfem {command.replace('tests/problems/', '')}`"
+    what = f"`mfem {command}`"
     return Row(what, cells, "none compiled again", second == 0)
 
 

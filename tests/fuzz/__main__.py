@@ -7,7 +7,7 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["mfem"], enable_loader_override=False):
-    from mfem.examples import NAMES, example_text
+    from mfem.examples import BUNDLED, example_text
     from tests.fuzz import targets
 
 # name: (target, words to splice in, inputs to start from)
@@ -17,7 +17,7 @@ FUZZERS = {
         targets.FORMULA_WORDS,
         ["where(0 < x <= 1, |y|^2/3, -inf)", "max(sin(x), 2y²) - exp(log(x)*3)"],
     ),
-    "problem": (targets.try_problem, targets.PROBLEM_WORDS, map(example_text, NAMES)),
+    "problem": (targets.try_problem, targets.PROBLEM_WORDS, map(example_text, BUNDLED)),
     "points": (targets.try_points, targets.POINT_WORDS, ["x,y\n1,2\n", "title\n0,5;1\n"]),
 }
 

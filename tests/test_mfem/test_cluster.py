@@ -36,6 +36,7 @@ def client():
         ("distance-2d", {"dx": 0.1, "dt": 0.25}),
         ("double-integrator", {"dx": 0.5, "dt": 0.25}),
         (SWING, {"tol": 0.05}),
+        (SWING, {"tol": 0.05, "method": "mfem"}),
     ],
 )
 def test_a_solve_on_a_cluster_equals_the_local_one(client, problem, options):

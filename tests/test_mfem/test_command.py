@@ -16,7 +16,7 @@ from click.testing import CliRunner
 import mfem
 from mfem import solving
 from mfem.cli import main, options
-from mfem.examples import NAMES
+from mfem.examples import BUNDLED
 from mfem.schemes import SCHEMES
 from mfem.spaces.discretization import STIFFNESSES
 
@@ -56,7 +56,7 @@ def test_the_choices_are_the_librarys():
 
 
 def test_examples_are_listed_and_printed_as_files():
-    assert tuple(line.split()[0] for line in run("examples").stdout.splitlines()) == NAMES
+    assert tuple(line.split()[0] for line in run("examples").stdout.splitlines()) == BUNDLED
     assert mfem.Problem.from_toml(run("examples lq-1d").stdout, name="lq-1d") == LQ
 
 

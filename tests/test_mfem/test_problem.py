@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from mfem import Ball, Box, FiniteSet, InputError, Problem, load_problem
 from mfem._base import limits
-from mfem.examples import NAMES, example_text
+from mfem.examples import BUNDLED, NAMES, example_text
 from tests.fuzz.targets import PROBLEM_WORDS, try_problem
 
 SAMPLES = sorted(Path(__file__).parents[1].glob("problems/*.toml"))
@@ -201,7 +201,7 @@ def test_the_region_defaults_to_a_bounded_state_space():
         _ = Problem(**keys).region
 
 
-@pytest.mark.parametrize("source", [*NAMES, *SAMPLES], ids=lambda source: Path(source).stem)
+@pytest.mark.parametrize("source", [*BUNDLED, *SAMPLES], ids=lambda source: Path(source).stem)
 def test_problems_survive_toml_and_pickle(source):
     for problem in (load_problem(source), load_problem(source).maximizing):
         for copy in (Problem.from_toml(problem.to_toml()), pickle.loads(pickle.dumps(problem))):
