@@ -77,13 +77,3 @@ class Resources:
         return workers.gather(
             [workers.submit(call, shared, block, near=name) for name, block in blocks]
         )
-
-
-class Call:
-    """A function with its first arguments, hidden from Dask, which would take them apart."""
-
-    def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
-        self._function, self._arguments = function, arguments
-
-    def __call__(self, *more: Any) -> Any:
-        return self._function(*self._arguments, *more)

@@ -1,7 +1,7 @@
 """The slopes and curvatures of the value function, from a solve's values at its nodes.
 
-The bend of v at x, for an offset h, is v(x) - (v(x - h) + v(x + h)) / 2. It is c h^2 / 2 where v
-has the Hessian -c, and of first order in h on a concave kink.
+The concavity of v at x over an offset h is v(x) - (v(x - h) + v(x + h)) / 2. It is c h^2 / 2 where
+v has the Hessian -c, and of first order in h on a concave kink.
 """
 
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ class Snapshot:
 
 @dataclass(frozen=True)
 class Curvature:
-    """The slopes and bends that the elements must be able to follow."""
+    """The slopes and concavities that the elements must be able to follow."""
 
     spacing: Floats
     points: Floats  # near optimal trajectories
@@ -37,10 +37,10 @@ class Curvature:
     far_points: Floats  # anywhere on the grid
     far_slopes: Floats
     convexity: Floats  # a typical positive second derivative along each axis
-    greatest_bends: Floats  # for each reach and direction
-    typical_bends: Floats
-    broad_bends: Floats  # the greatest, for each stride and axis
-    sharpest_kink: float  # the greatest bend over one cell, anywhere
+    greatest_concavity: Floats  # for each reach and direction
+    typical_concavity: Floats
+    broad_concavity: Floats  # the greatest, for each stride and axis
+    sharpest_kink: float  # the greatest concavity over one cell, anywhere
 
     @classmethod
     def of(cls, nodes: Grid, snapshots: list[Snapshot], sharpest_kink: float) -> Self:
@@ -48,22 +48,23 @@ class Curvature:
         everywhere = [random.integers(0, nodes.shape, (200, n)) for _ in snapshots]
         reaches = _REACHES[: max(1, np.sum(max(nodes.shape) >= 3 * _REACHES))]
         nothing = np.zeros((len(reaches), len(_directions(n)), 1))
-        bends = np.dstack([nothing, *(_bends(each, reaches) for each in snapshots)])
+        concavities = np.dstack([nothing, *(_concavities(each, reaches) for each in snapshots)])
+        broad = [np.zeros((len(_STRIDES), n)), *map(_broad_concavity, snapshots)]
         return cls(
             nodes.spacing,
             *_gradients(nodes, snapshots, [snapshot.sample for snapshot in snapshots]),
             *_gradients(nodes, snapshots, everywhere),
-            convexity=2 * np.quantile(-bends[0, :n], 0.8, axis=1).clip(0) / nodes.spacing**2,
-            greatest_bends=bends.max(axis=2),
-            typical_bends=np.quantile(bends, 0.9, axis=2),
-            broad_bends=np.max([np.zeros((len(_STRIDES), n)), *map(_broad_bends, snapshots)], 0),
+            convexity=2 * np.quantile(-concavities[0, :n], 0.8, axis=1).clip(0) / nodes.spacing**2,
+            greatest_concavity=concavities.max(axis=2),
+            typical_concavity=np.quantile(concavities, 0.9, axis=2),
+            broad_concavity=np.max(broad, axis=0),
             sharpest_kink=sharpest_kink,
         )
 
     @property
-    def axis_bends(self) -> Floats:
+    def axis_concavity(self) -> Floats:
         """The greatest over one cell, along each axis."""
-        return self.greatest_bends[0, : len(self.spacing)]
+        return self.greatest_concavity[0, : len(self.spacing)]
 
     def slope(self, *, everywhere: bool) -> Floats:
         """The steepest along each axis, or without the cliffs next to infeasible states."""
@@ -71,9 +72,9 @@ class Curvature:
         return slopes.max(axis=0).clip(max=None if everywhere else 3 * np.quantile(slopes, 0.9, 0))
 
     def hessian(self, allowance: float, *, everywhere: bool) -> Floats:
-        """The least Hessian that follows every bend, or most, to within `allowance`."""
-        bends = self.greatest_bends if everywhere else self.typical_bends
-        needs = (2 * HEADROOM * (bends - allowance) / _REACHES[: len(bends), None] ** 2).max(axis=0)
+        """The least Hessian that follows every concavity, or most, to within `allowance`."""
+        excess = (self.greatest_concavity if everywhere else self.typical_concavity) - allowance
+        needs = (2 * HEADROOM * excess / _REACHES[: len(excess), None] ** 2).max(axis=0)
         per_cell = np.zeros(len(self.spacing))
         for axes, need in zip(_directions(len(per_cell)) != 0, needs, strict=True):
             per_cell[axes] += max(0.0, need - per_cell[axes].sum()) / axes.sum()
@@ -81,29 +82,29 @@ class Curvature:
 
     def concavity(self, allowance: float) -> Floats:
         """The most along each axis, over several cells anywhere on the grid."""
-        per_cell = 2 * (self.broad_bends - allowance) / _STRIDES[:, None] ** 2
+        per_cell = 2 * (self.broad_concavity - allowance) / _STRIDES[:, None] ** 2
         return per_cell.max(axis=0) / self.spacing**2
 
 
 def kink_heights(values: Floats) -> Floats:
-    """The bend at each node over one cell, along the axis where it is greatest."""
+    """The concavity at each node over one cell, along the axis where it is greatest."""
     heights = np.zeros(values.shape)
     with np.errstate(invalid="ignore"):
         for axis in range(values.ndim):
             along, out = np.moveaxis(values, axis, 0), np.moveaxis(heights, axis, 0)[1:-1]
-            bend = along[1:-1] - (along[2:] + along[:-2]) / 2
-            np.maximum(out, bend, out=out, where=np.isfinite(bend))
+            concavity = along[1:-1] - (along[2:] + along[:-2]) / 2
+            np.maximum(out, concavity, out=out, where=np.isfinite(concavity))
     return heights
 
 
-def _broad_bends(snapshot: Snapshot) -> Floats:
-    """For each stride and axis, the highest bend on the grid that is thinned by that stride."""
+def _broad_concavity(snapshot: Snapshot) -> Floats:
+    """For each stride and axis, the greatest concavity on the grid thinned by that stride."""
     n = snapshot.values.ndim
     highest = np.zeros((len(_STRIDES), n))
     for (row, stride), axis in product(enumerate(_STRIDES), range(n)):
         with np.errstate(invalid="ignore"):
-            bends = np.diff(snapshot.values[(np.s_[::stride],) * n], 2, axis) / -2
-        highest[row, axis] = bends.max(initial=0.0, where=np.isfinite(bends))
+            concavities = np.diff(snapshot.values[(np.s_[::stride],) * n], 2, axis) / -2
+        highest[row, axis] = concavities.max(initial=0.0, where=np.isfinite(concavities))
     return highest
 
 
@@ -125,13 +126,13 @@ def _gradients(
     return np.vstack(points), np.vstack(slopes)
 
 
-def _bends(snapshot: Snapshot, reaches: Indices) -> Floats:
+def _concavities(snapshot: Snapshot, reaches: Indices) -> Floats:
     """For each reach, direction and node, the value less the mean of its two neighbors, or 0."""
     shape, flat, sample = np.array(snapshot.values.shape), snapshot.values.ravel(), snapshot.sample
     strides = np.append(np.cumprod(shape[:0:-1])[::-1], 1)
     directions = _directions(len(shape))
-    bends = np.zeros((len(reaches), len(directions), len(sample)))
-    for found, reach in zip(bends, reaches, strict=True):
+    concavities = np.zeros((len(reaches), len(directions), len(sample)))
+    for found, reach in zip(concavities, reaches, strict=True):
         fits = 3 * reach <= shape
         inward = (sample.clip(reach, shape - 1 - reach) - sample) * strides * fits
         usable = ~(directions != 0)[:, ~fits].any(axis=1)
@@ -139,7 +140,7 @@ def _bends(snapshot: Snapshot, reaches: Indices) -> Floats:
         move = reach * (directions[usable] @ strides)[:, None]
         with np.errstate(invalid="ignore"):
             found[usable] = flat[middle] - (flat[middle + move] + flat[middle - move]) / 2
-    return np.where(np.isfinite(bends), bends, 0.0)
+    return np.where(np.isfinite(concavities), concavities, 0.0)
 
 
 @cache

@@ -134,5 +134,5 @@ def _differences(
     values = solution.problem.sign * solution(around, t)
     is_finite = np.isfinite(values).all(axis=(1, 2))
     below, level, above = values[is_finite].swapaxes(0, 1)
-    bends = (2 * level - above - below) / reach**2
-    return around[is_finite, 1, 0], (above - below) / (2 * reach), bends
+    curvatures = (2 * level - above - below) / reach**2
+    return around[is_finite, 1, 0], (above - below) / (2 * reach), curvatures

@@ -34,7 +34,7 @@ class Layout:
     centers: Box
     steps: int
     search: ControlSearch
-    allowance: float = math.inf  # bends under this are those that the elements were not fitted to
+    allowance: float = math.inf  # the elements were not fitted to a concavity under this
 
     @classmethod
     def first(cls, problem: Problem, share: float) -> Self:
@@ -55,7 +55,7 @@ class Layout:
             box=scales.controls,
         )
         grades = min(3, _most_grades(problem))
-        hessian = 48 / 2**grades * scales.relief / widths(region) ** 2
+        hessian = 48 / 2**grades * scales.value_range / widths(region) ** 2
         return cls(box, spacing, hessian, grades, widened(box, 0.25 * widths(box)), steps, search)
 
     @property
@@ -82,10 +82,10 @@ class Layout:
     def fitted(
         self, problem: Problem, curvature: Curvature, box: Box, spacing: Floats, allowance: float
     ) -> Self:
-        """Other nodes, with elements that suit that curvature, bends under `allowance` aside."""
+        """Other nodes, with elements that follow each concavity over `allowance`."""
         most = _most_grades(problem)
         hessian = fitting_hessian(problem, curvature, box, allowance)
-        # A kink's bend shrinks with the spacing, and the Hessian that it needs grows.
+        # A kink's concavity shrinks with the spacing, and the Hessian that it needs grows.
         kink = 4 * (curvature.sharpest_kink - allowance) / (hessian * self.spacing * spacing).mean()
         sharpest = max(1, kink / 1.5, 1.3 * (curvature.concavity(allowance) / hessian).max())
         grades = 1 + math.ceil(math.log(sharpest, SHARPENING))
@@ -129,7 +129,7 @@ def fitting_hessian(problem: Problem, curvature: Curvature, box: Box, allowance:
         curvature.hessian(allowance, everywhere=_most_grades(problem) == 1),
         0.25 * curvature.convexity,
         _slope_to_follow(problem, curvature) / widths(box),
-        1e-3 * survey(problem).relief / widths(box) ** 2,
+        1e-3 * survey(problem).value_range / widths(box) ** 2,
     ]
     return _brief(np.max(needs, axis=0))
 

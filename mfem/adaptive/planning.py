@@ -47,7 +47,7 @@ class Planner:
             allowance > 2.5 * layout.allowance
         ):  # a finer grid did worse, so its elements were too flat
             return layout.sharpened(self.problem)
-        allowance = min(allowance, layout.allowance, 0.3 * survey(self.problem).relief)
+        allowance = min(allowance, layout.allowance, 0.3 * survey(self.problem).value_range)
         steps, search = self._in_time(layout, seen, aim, fraction)
         spacing = self.spacing
         if spacing is None:
@@ -103,14 +103,16 @@ class Planner:
         smooth = (hessian + curvature.convexity) * layout.spacing**2
         gain = smooth.sum() / ((layout.hessian + curvature.convexity) * layout.spacing**2).sum()
         expected = errors.space * np.clip(gain, 0.5, 1) * (steps / layout.steps) ** 0.5
-        kinked = curvature.axis_bends.max() > 3 * smooth.max() and errors.kink > 0.6 * errors.space
+        kinked = (
+            curvature.axis_concavity.max() > 3 * smooth.max() and errors.kink > 0.6 * errors.space
+        )
         least = (
             1.3 if errors.disputed > DISPUTED else 1.1 if errors.estimate > SAFETY * aim else 1.0
         )
         most = constants.MOST_REFINEMENT.get(len(hessian), 2)
         exponent = constants.KINK_EXPONENT if kinked else constants.SMOOTH_EXPONENT
         ratio = np.clip((expected / goal) ** exponent, least, most)
-        shares = smooth + 2 * curvature.axis_bends.clip(None, 3 * smooth.max())
+        shares = smooth + 2 * curvature.axis_concavity.clip(None, 3 * smooth.max())
         return (ratio * np.sqrt(shares / shares.mean()).clip(0.5, 2)).clip(0.8, None)
 
     def _free_refinement(self, box: Box, spacing: Floats, steps: int) -> float:

@@ -44,7 +44,7 @@ def refine(problem: Problem, tol: float | None, planner: Planner, resources: Res
     scales = survey(planner.problem)
     known = lower_bounds(planner.problem, tol, resources.seconds / 2)
     if not len(known):  # the survey's single shots, less what their integration may have got wrong
-        known = scales.rewards - 0.003 * scales.relief
+        known = scales.rewards - 0.003 * scales.value_range
     layout, *smaller = planner.first_layouts()
     best, number, idle = None, 0, 0.0
     budget = _Budget(planner.problem, resources)
@@ -64,14 +64,14 @@ def refine(problem: Problem, tol: float | None, planner: Planner, resources: Res
         is_costly = SCHEME.cost(planner.problem, discretization).seconds > constants.CHEAP_SECONDS
         thorough = best is not None and (is_costly or _is_promising(layout, best))
         level = Level(*solved, known, thorough=thorough)
-        aim = tol or _default_tolerance(level, scales.relief)
+        aim = tol or _default_tolerance(level, scales.value_range)
         if number > 1 and not thorough and _reached(level, aim):
             level = Level(*solved, known, thorough=True)
         del solved
         _LOG.debug("level %d: %s; %s; %.2f s", number, layout, level.errors, seconds)
         if number > 1 and _reached(level, aim):
             return Outcome(level, aim, number)
-        if number == 1 and smaller and level.errors.bulk > 3 * scales.relief:
+        if number == 1 and smaller and level.errors.bulk > 3 * scales.value_range:
             # Far states with huge losses drag every element down, and leave nothing to learn from.
             layout, number = smaller.pop(0), 0
             continue

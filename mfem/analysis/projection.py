@@ -70,7 +70,7 @@ def dual_projection(function: Function, tests: Space, domain: Box | Ball) -> Pro
 
 @dataclass(frozen=True)
 class _Chords:
-    """The steepest slope and the sharpest downward bend of a function, along short segments."""
+    """The steepest slope and the greatest concavity of a function, along short segments."""
 
     slope: float
     concavity: float
@@ -98,8 +98,8 @@ class _Chords:
             a, middle, b = (_values(function, each) for each in (first, (first + last) / 2, last))
             if not np.isfinite([a, middle, b]).all():
                 return cls(np.inf, np.inf)
-        bends = (2 * middle - a - b) / (lengths / 2) ** 2
-        return cls(float((np.abs(b - a) / lengths).max()), float(bends.max()))
+        curvatures = (2 * middle - a - b) / (lengths / 2) ** 2
+        return cls(float((np.abs(b - a) / lengths).max()), float(curvatures.max()))
 
 
 def _primal_bound(chords: _Chords, elements: Space, domain: Box | Ball) -> float | str:

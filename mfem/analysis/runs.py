@@ -10,7 +10,7 @@ from numba.core.event import install_timer
 
 from mfem._base.errors import InputError
 from mfem._base.progress import progress
-from mfem._base.resources import Call, Resources
+from mfem._base.resources import Resources
 from mfem.analysis.raster import Raster
 from mfem.analysis.reference import Measurement, Reference, measure
 from mfem.geometry.grid import Floats
@@ -22,10 +22,11 @@ from mfem.solution import Solution
 from mfem.solution.marching import march
 from mfem.spaces.discretization import Discretization
 from mfem.verification import diagnose
+from operators.distributed import Workers
 
 Job = tuple[Discretization, SteppingScheme]
 
-_BRIEF = 0.3  # seconds
+_BRIEF = 0.3  # seconds. A shorter run that compiled is mostly imports, so it is timed again
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +63,9 @@ def run_all(
     if client is None:
         runs = [_run(*call) for call in progress(calls, "runs (compiling on first use)")]
     else:
-        futures = [client.submit(Call(_run, *call), pure=False) for call in calls]
-        runs = [future.result() for future in progress(futures, "runs")]
+        workers = Workers(client)
+        futures = [workers.submit(_run, *map(workers.keep, call)) for call in calls]
+        runs = [workers.gather([future])[0] for future in progress(futures, "runs")]
     if all(run.refusal for run in runs):
         raise InputError(runs[0].refusal)
     points = Raster.of(problem.region).points
@@ -100,8 +102,6 @@ def timed(solver: Callable[[], Solution]) -> tuple[Solution, float]:
         with install_timer("numba:compiler_lock", compiling.append):
             solution = solver()
         seconds = max(0.0, time.perf_counter() - began - sum(compiling))
-        if not (
-            compiling and seconds < _BRIEF
-        ):  # else imports and other first costs are most of it
+        if not compiling or seconds >= _BRIEF:
             break
     return solution, seconds

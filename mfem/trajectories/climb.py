@@ -9,7 +9,7 @@ import numpy as np
 from mfem.geometry.grid import Floats
 from mfem.trajectories.batch import Batch, Timing, new_batch
 from mfem.trajectories.integrate import integrate
-from mfem.trajectories.moves import (
+from mfem.trajectories.line_search import (
     ALONG,
     LIFT,
     LONGEST,

@@ -266,7 +266,7 @@ def _cautious_rise(first: float, second: float, inward: float, fall: float) -> f
     """The change from the grid's edge to a point outside, given those along two chords.
 
     Too high a guess would lure trajectories out, and grow at every step. So a concave function
-    keeps its bend, up to a flat element's `fall`, and a rise levels off as such an element's does.
+    keeps its curvature, up to a flat element's `fall`, and a rise levels off as that element does.
     """
     rise = min(first, second) + max(min(first - second, 0.0) / inward, -fall) * (1 + inward)
     if rise <= 0:

@@ -74,9 +74,9 @@ def compile_plant(problem: Problem) -> Plant:
     start, period = np.zeros(n), np.zeros(n)
     for axis, (low, high) in problem.periodic.items():
         start[axis], period[axis] = low, high - low
-    states = _shape(problem.state_space, n)
+    states = shape_of(problem.state_space, n)
     states.low[period > 0], states.high[period > 0] = -np.inf, np.inf
-    controls, is_angle = _shape(problem.control_set, len(problem.controls)), angles(problem)
+    controls, is_angle = shape_of(problem.control_set, len(problem.controls)), angles(problem)
     controls.low[is_angle], controls.high[is_angle] = -np.inf, np.inf  # a climb may go round
     bounded = states.radius > 0 or np.isfinite([states.low, states.high]).any()
 
@@ -118,7 +118,7 @@ def _path_margin(problem: Problem) -> sp.Expr:
 
 def confined(plant: Plant, box: Box) -> Plant:
     """The plant with a box as its state constraint."""
-    return plant._replace(boundary=CONSTRAINT, states=_shape(box, box.dimension))
+    return plant._replace(boundary=CONSTRAINT, states=shape_of(box, box.dimension))
 
 
 def packed(values: ArrayLike) -> Floats:
@@ -133,7 +133,7 @@ def depths(shape: Shape, points: Floats) -> Floats:
     return (np.minimum(points - shape.low, shape.high - points) / shape.size).min(axis=1, initial=1)
 
 
-def _shape(domain: Box | Ball | FiniteSet | None, dimension: int) -> Shape:
+def shape_of(domain: Box | Ball | FiniteSet | None, dimension: int) -> Shape:
     low, high = np.full(dimension, -np.inf), np.full(dimension, np.inf)
     if isinstance(domain, Ball):
         radius = domain.radius

@@ -14,9 +14,9 @@ from mfem.spaces.discretization import ControlSearch
 from mfem.trajectories import controls
 from mfem.trajectories.batch import Timing
 from mfem.trajectories.climb import Found, Plan, climber
-from mfem.trajectories.legs import Legs, follow
 from mfem.trajectories.payoff import Payoff
 from mfem.trajectories.plant import LANES, SLACK, compile_plant, packed
+from mfem.trajectories.segments import Segments, follow
 from semirings.threads import parallel_for
 
 _CHUNK_STEPS = 2 * 10**8
@@ -95,7 +95,9 @@ class Searcher:
         plan = Plan(self._plan.samples[:0], self._plan.directions[:0], np.zeros(0), False)
         return self._run(plan, starts, duration, payoff, knots, keep=False).values
 
-    def follow(self, starts: Floats, duration: float, knots: Floats, elapsed: float = 0) -> Legs:
+    def follow(
+        self, starts: Floats, duration: float, knots: Floats, elapsed: float = 0
+    ) -> Segments:
         """The trajectories of the given controls, integrated as the search does it."""
         return follow(self.plant, starts, duration, knots, self.search.substeps, elapsed)
 

@@ -13,12 +13,12 @@ from mfem.model.codegen import vectorized
 from mfem.model.problem import Problem
 from mfem.spaces.discretization import ControlSearch
 from mfem.trajectories.controls import control_values, sampled_box
-from mfem.trajectories.legs import constant
 from mfem.trajectories.payoff import terminal_payoff
 from mfem.trajectories.search import Searcher
+from mfem.trajectories.segments import constant
 
 _STARTS = 48
-_LEGS = 6
+_SEGMENTS = 6
 _MAGNITUDES = 5.0 ** np.arange(-4, 7)
 _FARTHEST = 4.0
 """How many of the region's widths beyond it a first grid may reach. Later ones grow if need be."""
@@ -30,7 +30,7 @@ class Survey:
 
     controls: Box | None  # where to sample, if the control set is unbounded
     reach: Box  # what trajectories from the region can visit
-    relief: float  # how much the value varies over the region
+    value_range: float  # how much the value varies over the region
     rewards: Floats  # that can be had from the first of the points `spread` over the region
 
 
@@ -50,9 +50,9 @@ def survey(problem: Problem) -> Survey:
     careful = Searcher(problem, replace(few, substeps=max(64, 8 * substeps)))
     rewards = careful.score(starts, problem.horizon, terminal_payoff(), knots)
     terminal = _variation(problem.terminal_values(starts))
-    relief = _variation(rewards) or terminal or 1.0
+    value_range = _variation(rewards) or terminal or 1.0
     reach = _reach(problem, starts, replace(few, substeps=substeps, box=box))
-    return Survey(box, reach, max(relief, terminal), rewards)
+    return Survey(box, reach, max(value_range, terminal), rewards)
 
 
 def _variation(values: Floats) -> float:
@@ -122,8 +122,8 @@ def _reach(problem: Problem, starts: Floats, search: ControlSearch) -> Box:
     states = np.tile(starts, (len(values), 1))
     knots = constant(np.repeat(values, len(starts), axis=0), len(states))
     visited = [region.low[None], region.high[None]]
-    for elapsed in np.arange(_LEGS) * problem.horizon / _LEGS:
-        states = searcher.follow(states, problem.horizon / _LEGS, knots, elapsed).states
+    for elapsed in np.arange(_SEGMENTS) * problem.horizon / _SEGMENTS:
+        states = searcher.follow(states, problem.horizon / _SEGMENTS, knots, elapsed).states
         visited.append(states[np.isfinite(states).all(axis=1)])
     box, room = bounding_box(np.concatenate(visited)), _FARTHEST * (region.high - region.low)
     return Box(

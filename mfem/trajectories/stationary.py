@@ -14,8 +14,8 @@ from mfem.model.problem import Problem
 from mfem.model.standard_form import standard_form
 from mfem.spaces.discretization import ControlSearch, Discretization
 from mfem.trajectories.controls import control_values
-from mfem.trajectories.legs import follow
 from mfem.trajectories.plant import EXIT, SLACK, compile_plant, depths
+from mfem.trajectories.segments import follow
 from mfem.trajectories.shooting import has_unbounded_controls, rate
 
 _PROBES = 64
@@ -37,22 +37,22 @@ class Step:
 def take_step(problem: Problem, starts: Floats, controls: Floats, dt: float, substeps: int) -> Step:
     """Follow controls of shape (starts or 1, pieces, m), each held for its piece of the step."""
     plant, knots = compile_plant(problem), np.repeat(controls, 2, axis=1)
-    legs = follow(
+    segments = follow(
         plant, starts, dt, np.broadcast_to(knots, (len(starts), *knots.shape[1:])), substeps
     )
-    is_kept, has_left = legs.margins >= -SLACK, legs.exited
+    is_kept, has_left = segments.margins >= -SLACK, segments.exited
     with np.errstate(invalid="ignore"):
-        exits = np.where(is_kept & has_left, legs.rewards + legs.terminals, -np.inf)
+        exits = np.where(is_kept & has_left, segments.rewards + segments.terminals, -np.inf)
     stops, times = (
-        np.fmax(exits, legs.stops),
-        np.where(exits > legs.stops, legs.exit_times, legs.stop_times),
+        np.fmax(exits, segments.stops),
+        np.where(exits > segments.stops, segments.exit_times, segments.stop_times),
     )
     if plant.boundary == EXIT:  # a run that starts on an exit has already ended
         is_out = depths(plant.states, starts) <= SLACK
         stops[is_out], times[is_out] = problem.terminal_values(starts[is_out]), 0.0
         has_left = has_left | is_out
-    rewards = np.where(is_kept & ~has_left, legs.rewards, -np.inf)
-    return Step(rewards, np.where(is_kept[:, None], legs.states, starts), stops, times)
+    rewards = np.where(is_kept & ~has_left, segments.rewards, -np.inf)
+    return Step(rewards, np.where(is_kept[:, None], segments.states, starts), stops, times)
 
 
 @lru_cache(maxsize=16)

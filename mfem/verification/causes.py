@@ -84,7 +84,7 @@ class _Inquiry:
             return self._too_flat("elements", elements, "; the value is steeper than they can be")
         if not isinstance(elements, QuadraticSpace):
             return None
-        if self._bending(elements).min() > -_SATURATED:
+        if self._curvatures(elements).min() > -_SATURATED:
             return None
         hessian = elements.hessian
         return (
@@ -123,7 +123,7 @@ class _Inquiry:
         tests = self._d.tests
         if isinstance(tests, LipschitzSpace):
             return self._too_flat("tests", tests, ", as the value is steeper than they can see")
-        if not isinstance(tests, QuadraticSpace) or self._bending(tests).max() < _SATURATED:
+        if not isinstance(tests, QuadraticSpace) or self._curvatures(tests).max() < _SATURATED:
             return None
         slope = per_axis_text(1.5 * self._steepness.max())
         return (
@@ -206,7 +206,7 @@ class _Inquiry:
         rises = np.abs(rewards[:, None] - rewards) / np.maximum(distances, 0.05)
         return np.maximum(rises.max(initial=0) / evidence.widths, np.abs(self._slopes).max(axis=0))
 
-    def _bending(self, space: QuadraticSpace) -> Floats:
+    def _curvatures(self, space: QuadraticSpace) -> Floats:
         """The eigenvalues of the solution's second differences, in units of the space's Hessian.
 
         They span several cells, and what w + dt H could have bent by its own error.

@@ -10,10 +10,11 @@ import numpy as np
 
 from mfem.assembly.nodes import state_space
 from mfem.geometry.grid import Floats
-from mfem.geometry.sets import Ball, Box, sample
+from mfem.geometry.sets import Ball, sample
 from mfem.model.codegen import vectorized
 from mfem.solution import Solution
 from mfem.spaces.kernels import Indices
+from mfem.trajectories.plant import depths, shape_of
 from mfem.verification.reading import Reader
 
 _SCANNED_CONTROLS = {1: 257, 2: 1100}  # by the number of controls
@@ -63,9 +64,10 @@ class Steering:
         x, velocity = starts.copy(), np.zeros_like(starts)
         running, moving = np.zeros(len(x)), np.ones(len(x))
         exits, log = problem.boundary == "exit", []
+        shape = shape_of(self.domain, x.shape[1])
         shift = 0 if dither is None else dither
         if exits:
-            moving = (depths(self.domain, x) > 0).astype(float)
+            moving = (depths(shape, x) > 0).astype(float)
         for step in (len(self.coefficients) - 1) * (1 - (np.arange(substeps) + 0.5) / substeps):
             seen = self.inside(x + h / 2 * velocity + shift, self.reader.spacing / 2)
             gradient, winner = self.reader.gradients(self.coefficients[round(step)], seen)
@@ -78,7 +80,7 @@ class Steering:
             rates = self.rates(middle, control) * moving[:, None]
             velocity, share = rates[:, :-1], np.ones(len(x))
             if exits:
-                before, after = depths(self.domain, x), depths(self.domain, x + h * velocity)
+                before, after = depths(shape, x), depths(shape, x + h * velocity)
                 np.divide(before, before - after, out=share, where=(after < 0) & (moving > 0))
                 moving[after <= 0] = 0
             ahead = x + h * share[:, None] * velocity
@@ -117,10 +119,3 @@ class Steering:
             return center + shrink * (self.domain.project(center + (x - center) / shrink) - center)
         margin = np.minimum(margin, (self.domain.high - self.domain.low) / 4)
         return np.clip(x, self.domain.low + margin, self.domain.high - margin)
-
-
-def depths(domain: Box | Ball, points: Floats) -> Floats:
-    """How far inside the set each point is: negative outside."""
-    if isinstance(domain, Ball):
-        return domain.radius - np.linalg.norm(points - domain.center, axis=-1)
-    return np.minimum(points - domain.low, domain.high - points).min(axis=-1)

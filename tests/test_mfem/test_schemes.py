@@ -104,7 +104,7 @@ class Parabola(Reader):
 
 class Riccati(StandaloneScheme):
     name, merit, discretization_type = "riccati", "the problem is quadratic", Mesh
-    takes = Feature.AVERAGE | Feature.ENDLESS
+    takes = Feature.DISCOUNT
 
     def refusal(self, problem, request):
         return None if request.dx is None else "has no grid"
@@ -155,6 +155,6 @@ def test_a_scheme_with_no_grid_is_picked_read_saved_and_run_again(riccati, tmp_p
 @pytest.mark.parametrize("run", [mfem.solve, mfem.study])
 @pytest.mark.parametrize("table", [PROBLEM.discretization, None])
 def test_a_key_that_is_refused_comes_with_a_scheme_that_takes_it(riccati, run, table):
-    problem = PROBLEM.replace(horizon="inf", average=True, exact=None, discretization=table)
-    with pytest.raises(InputError, match=r'does not take an endless horizon.*"riccati"'):
+    problem = PROBLEM.replace(discount=1, exact=None, discretization=table)
+    with pytest.raises(InputError, match=r'does not take a discount.*"riccati"'):
         run(problem, method="limit")

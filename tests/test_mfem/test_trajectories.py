@@ -8,10 +8,10 @@ import mfem
 from mfem._base.clock import OutOfTimeError, until
 from mfem.trajectories import controls, trigonometry
 from mfem.trajectories.angles import angles, wrapped
-from mfem.trajectories.legs import constant, follow
 from mfem.trajectories.payoff import interpolated_payoff, terminal_payoff
 from mfem.trajectories.plant import compile_plant
 from mfem.trajectories.search import Searcher
+from mfem.trajectories.segments import constant, follow
 from tests.problems import load
 
 RANDOM = np.random.default_rng
@@ -31,7 +31,7 @@ def test_trigonometry_is_the_c_librarys(name):
 
 def test_a_trajectory_is_scipys_and_wraps_round():
     starts, knots = RANDOM(1).uniform(-3, 3, (70, 2)), RANDOM(2).uniform(-1, 1, (70, 2, 1))
-    legs = follow(plant("pendulum"), starts, 1.5, knots, 60)
+    segments = follow(plant("pendulum"), starts, 1.5, knots, 60)
     for k in (0, 33, 69):
 
         def rates(t, y, k=k):
@@ -40,22 +40,22 @@ def test_a_trajectory_is_scipys_and_wraps_round():
 
         theta, omega, cost = solve_ivp(rates, (0, 1.5), [*starts[k], 0], rtol=1e-9).y[:, -1]
         expected = [(theta + np.pi) % (2 * np.pi) - np.pi, omega, -cost]
-        np.testing.assert_allclose([*legs.states[k], legs.rewards[k]], expected, atol=1e-5)
+        np.testing.assert_allclose([*segments.states[k], segments.rewards[k]], expected, atol=1e-5)
 
 
 def test_a_trajectory_stops_where_it_exits():
     starts = np.array([[0, 0], [0.5, 0.6], [0.99, 0]])
-    legs = follow(plant("exit-disc"), starts, 0.5, constant(np.array([1.0, 0]), 3), 1)
-    np.testing.assert_allclose(legs.exit_times, [np.inf, 0.3, 0.01], atol=1e-7)
-    np.testing.assert_allclose(legs.states, [[0.5, 0], [0.8, 0.6], [1, 0]], atol=1e-7)
-    np.testing.assert_allclose(legs.rewards, [-0.5, -0.3, -0.01], atol=1e-7)
+    segments = follow(plant("exit-disc"), starts, 0.5, constant(np.array([1.0, 0]), 3), 1)
+    np.testing.assert_allclose(segments.exit_times, [np.inf, 0.3, 0.01], atol=1e-7)
+    np.testing.assert_allclose(segments.states, [[0.5, 0], [0.8, 0.6], [1, 0]], atol=1e-7)
+    np.testing.assert_allclose(segments.rewards, [-0.5, -0.3, -0.01], atol=1e-7)
 
 
 def test_a_constraint_is_broken_even_by_a_trajectory_that_comes_back():
     there_and_back = np.array([[[2.0], [-2.0]]] * 2)
-    legs = follow(plant("wall"), np.array([[0.4], [0.6]]), 1, there_and_back, 1)
-    np.testing.assert_allclose(legs.states, [[0.4], [0.6]])
-    np.testing.assert_allclose(legs.margins, [0.05, -0.05])
+    segments = follow(plant("wall"), np.array([[0.4], [0.6]]), 1, there_and_back, 1)
+    np.testing.assert_allclose(segments.states, [[0.4], [0.6]])
+    np.testing.assert_allclose(segments.margins, [0.05, -0.05])
 
 
 @pytest.mark.parametrize(

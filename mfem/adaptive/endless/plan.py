@@ -33,7 +33,7 @@ _PACE = 0.6  # dt and the controls' spacing go as dx to this power, which levels
 _PAD = (
     0.15  # of the visited states' extent. The value is wrong near the edge, where runs are put back
 )
-_HEADROOM = 0.5  # more Hessian for each state, for the bends that lie across the axes
+_HEADROOM = 0.5  # more Hessian for each state, for the curvature that lies across the axes
 _RIPPLES_A_STEP = 0.3  # that a value loses. If it lies farther under its runs, it is being cut off
 _RESHARPENING = (0.7, 4.0)  # the least and the greatest factor on the Hessian, for one level
 _SATURATED = 0.5  # of the Hessian. A value that bends less is not being cut off

@@ -12,8 +12,8 @@ from mfem.geometry.sets import Ball, Box, FiniteSet
 from mfem.model.problem import Problem
 from mfem.spaces.discretization import ControlSearch
 from mfem.trajectories.controls import control_values, sampled_box, samples
-from mfem.trajectories.legs import Legs
 from mfem.trajectories.plant import SLACK
+from mfem.trajectories.segments import Segments
 from mfem.trajectories.shooting import has_unbounded_controls, survey
 from mfem.trajectories.stationary import control_range
 
@@ -95,8 +95,8 @@ def can_tilt(problem: Problem) -> bool:
     return len(problem.states) == len(problem.controls) == 1 and problem.control_set is None
 
 
-def tilted(run: Callable[[Floats], Legs], knots: Floats, size: float) -> Legs:
-    """The constant controls' legs, or those of controls linear in time that do better.
+def tilted(run: Callable[[Floats], Segments], knots: Floats, size: float) -> Segments:
+    """The constant controls' segments, or those of controls linear in time that do better.
 
     A constant control loses O(dt^3) a step, which bends the value more than elements with its own
     Hessian can follow. The control is the best for one slope of w, so a Newton step finds the best
@@ -107,12 +107,12 @@ def tilted(run: Callable[[Floats], Legs], knots: Floats, size: float) -> Legs:
     with np.errstate(all="ignore"):
         slope = (below.rewards - above.rewards) / (above.states - below.states)[:, 0]
 
-        def worth(legs: Legs) -> Floats:
-            return legs.rewards + slope * legs.states[:, 0]
+        def worth(segments: Segments) -> Floats:
+            return segments.rewards + slope * segments.states[:, 0]
 
         rising, falling = worth(run(knots + tilt)), worth(run(knots - tilt))
         amount = (rising - falling) / (4 * worth(level) - 2 * (rising + falling))
         trial = run(knots + np.nan_to_num(amount).clip(-1e3, 1e3)[:, None, None] * tilt)
         wins = (worth(trial) > worth(level)) & (trial.margins >= -SLACK) & ~level.exited
     pairs = zip(vars(trial).values(), vars(level).values(), strict=True)
-    return Legs(*(np.where(wins, new.T, old.T).T for new, old in pairs))
+    return Segments(*(np.where(wins, new.T, old.T).T for new, old in pairs))

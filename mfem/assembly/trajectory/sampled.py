@@ -19,8 +19,8 @@ from mfem.spaces.carried import carried
 from mfem.spaces.discretization import Discretization
 from mfem.spaces.kernels import Indices
 from mfem.spaces.quadratic import hessian_matrix
-from mfem.trajectories.legs import constant, follow
 from mfem.trajectories.plant import EXIT, SLACK, compile_plant, depths
+from mfem.trajectories.segments import constant, follow
 from mfem.trajectories.shooting import rate
 from mfem.trajectories.stationary import endless_search, take_step
 from operators import KernelOperator, KroneckerOperator, LinearOperator, argmax_product
@@ -71,10 +71,12 @@ def sampled_runs(problem: Problem, nodes: Floats, d: Discretization) -> tuple[Fl
     for reward, end, control in zip(rewards, ends, controls, strict=True):
         check_time()
         knots = constant(control, len(nodes))
-        legs = tilted(run, knots, size) if can_tilt(problem) else run(knots)
-        feasible = (legs.margins >= -SLACK) & (np.abs(legs.states - nodes) < farthest).all(axis=1)
-        reward[:] = np.where(feasible, legs.rewards, -np.inf)
-        end[:] = np.where(feasible[:, None], legs.states, nodes)
+        segments = tilted(run, knots, size) if can_tilt(problem) else run(knots)
+        feasible = (segments.margins >= -SLACK) & (np.abs(segments.states - nodes) < farthest).all(
+            axis=1
+        )
+        reward[:] = np.where(feasible, segments.rewards, -np.inf)
+        end[:] = np.where(feasible[:, None], segments.states, nodes)
     return rewards, ends
 
 

@@ -18,8 +18,8 @@ from mfem.schemes.scheme import Arrays, Reader
 from mfem.spaces import Space
 from mfem.spaces.discretization import Discretization
 from mfem.trajectories.controls import spacing
-from mfem.trajectories.legs import constant, follow
 from mfem.trajectories.plant import compile_plant
+from mfem.trajectories.segments import constant, follow
 from mfem.trajectories.stationary import endless_search, take_step, time_scale
 
 _RUNS_AT_ONCE = 2**17
@@ -135,10 +135,12 @@ class StationaryReader(Reader):
                 now, until = times[-1], min(begun + min((k + 1) * d.dt / parts, stop), last)
                 if until > now:
                     control = decision.controls[:, k // self.search.substeps]
-                    leg = follow(plant, states[-1][None], until - now, constant(control, 1), 1)
-                    reward += 0 if is_over else math.exp(-problem.discount * now) * leg.rewards[0]
+                    segment = follow(plant, states[-1][None], until - now, constant(control, 1), 1)
+                    reward += (
+                        0 if is_over else math.exp(-problem.discount * now) * segment.rewards[0]
+                    )
                     times.append(until)
-                    states.append(leg.states[0])
+                    states.append(segment.states[0])
                     controls.append(control[0])
             recent = np.searchsorted(times, times[-1] - _RESTING * scale)
             if time == math.inf and recent and not problem.free_end:

@@ -15,10 +15,10 @@ from mfem.schemes.scheme import Reader
 from mfem.spaces.discretization import ControlSearch, Discretization
 from mfem.trajectories.angles import wrapped
 from mfem.trajectories.controls import control_values, finer, halved
-from mfem.trajectories.legs import Legs, constant, follow
 from mfem.trajectories.payoff import Payoff, terminal_payoff
 from mfem.trajectories.plant import EXIT, SLACK, depths
 from mfem.trajectories.search import Choice, Searcher
+from mfem.trajectories.segments import Segments, constant, follow
 
 _KEPT_BYTES = 2**27
 _RUN_INTERVALS = 200
@@ -114,7 +114,7 @@ class Feedback(Reader):
         plant, reward = self.searcher.plant, self.terminal(start[None], time)[0]
         stop = (reward if plant.free_end else -math.inf, 0, 0.0)  # its reward, interval and time
 
-        def held(interval: int, duration: float) -> Legs:
+        def held(interval: int, duration: float) -> Segments:
             knots, elapsed = constant(controls[interval], 1), plant.horizon - time + times[interval]
             return follow(plant, states[interval][None], duration, knots, 1, elapsed)
 
@@ -123,14 +123,14 @@ class Feedback(Reader):
             () if is_over else self._commands(states, time)
         ):
             controls.append(control)
-            leg, fading = held(interval, duration), math.exp(-plant.discount * times[-1])
-            if (total := collected + fading * leg.stops[0]) > stop[0]:
-                stop = (total, interval, leg.stop_times[0])
-            collected += fading * leg.kept_rewards[0]
-            reward = collected + fading * leg.terminals[0]
-            times.append(times[-1] + min(duration, leg.exit_times[0]))
-            states.append(leg.states[0])
-            if leg.exited[0]:
+            segment, fading = held(interval, duration), math.exp(-plant.discount * times[-1])
+            if (total := collected + fading * segment.stops[0]) > stop[0]:
+                stop = (total, interval, segment.stop_times[0])
+            collected += fading * segment.kept_rewards[0]
+            reward = collected + fading * segment.terminals[0]
+            times.append(times[-1] + min(duration, segment.exit_times[0]))
+            states.append(segment.states[0])
+            if segment.exited[0]:
                 break
         if stop[0] > -math.inf and not reward > stop[0]:
             reward, last, duration = stop

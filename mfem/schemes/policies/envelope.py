@@ -70,7 +70,7 @@ class Envelope:
             # Newton's method can leave a degenerate optimum, and an element is one run already.
             for own in np.flatnonzero((self.centers == states[i]).all(axis=1)):
                 best.costs[i], best.errors[i] = self.costs[own], self.accuracy
-                best.runs[i] = self.policies[own]
+                best.runs[i] = self.policies[int(own)]
         is_unsure = best.is_unreached | is_other
         if is_unsure.any():
             self.search(best, 0, np.where(is_unsure, 0, -1), settings.READING_GUESSES)

@@ -126,9 +126,9 @@ def _stable_runs(optimizer: Optimizer, starts: Floats, guesses: Policies) -> Bes
         optimizer.improve(best, guesses, np.arange(len(starts))[:, None], 0, parts=parts)
     units = optimizer.scales.units[: starts.shape[1] - 1]
     for i, pair in enumerate(zip(*(best.runs for best in both), strict=True)):
-        sizes = [np.inf if run is None else _reach(run, len(units)) + units for run in pair]
+        one, other = (np.inf if run is None else _reach(run, len(units)) + units for run in pair)
         with np.errstate(invalid="ignore", divide="ignore"):
-            if not (np.abs(np.log(np.divide(*sizes))) < np.log(_SAME_SIZE)).all():
+            if not (np.abs(np.log(np.divide(one, other))) < np.log(_SAME_SIZE)).all():
                 both[0].costs[i], both[0].runs[i] = np.inf, None
     return both[0]
 

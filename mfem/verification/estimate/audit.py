@@ -75,7 +75,7 @@ def audit(feedback: Feedback, starts: Floats, to_go: NDArray[np.intp]) -> Audit:
         again = finer.score(here, dt, payoff, seeds)
         again = np.where(np.isfinite(again), again, own.values)
         fine = finer.best(here, dt, payoff, seeds)
-        legs = finer.follow(here, dt, fine.knots, finer.elapsed(dt, payoff))
+        segments = finer.follow(here, dt, fine.knots, finer.elapsed(dt, payoff))
         missed = (
             difference(careful.score(here, dt, payoff, fine.knots), fine.values) if careful else 0
         )
@@ -86,14 +86,16 @@ def audit(feedback: Feedback, starts: Floats, to_go: NDArray[np.intp]) -> Audit:
         integration[active] += fading * (difference(own.values, again) - missed)
         time[active] += fading * difference(fine.values, again)
         feasible = np.isfinite(fine.values)
-        stops = feasible & (legs.stops >= fine.values - _TIE * np.abs(legs.stops.clip(-1e300)))
-        ends = stops | legs.exited | (step == 0)
-        collected = legs.kept_rewards + np.where(ends, legs.terminals, 0)
-        rewards[active] += fading * (np.where(stops, legs.stops, collected) + missed)
-        states[active] = legs.states
+        stops = feasible & (
+            segments.stops >= fine.values - _TIE * np.abs(segments.stops.clip(-1e300))
+        )
+        ends = stops | segments.exited | (step == 0)
+        collected = segments.kept_rewards + np.where(ends, segments.terminals, 0)
+        rewards[active] += fading * (np.where(stops, segments.stops, collected) + missed)
+        states[active] = segments.states
         running[active] = ~ends & np.isfinite(rewards[active])
-        goes_on = feasible & ~legs.exited & ~stops
-        path[active[goes_on], step] = legs.states[goes_on]
+        goes_on = feasible & ~segments.exited & ~stops
+        path[active[goes_on], step] = segments.states[goes_on]
         controls[active[feasible], step] = fine.knots[feasible].mean(axis=1)
     for each in np.unique(to_go[stopped]):
         there = stopped & (to_go == each)

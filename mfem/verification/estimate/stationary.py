@@ -80,7 +80,7 @@ class Shape:
     points: Floats
     gradients: Floats
     radii: Floats  # (radii, n)
-    bends: Floats  # the greatest 2 v(x) - v(x + r) - v(x - r), like `radii`
+    concavities: Floats  # the greatest 2 v(x) - v(x + r) - v(x - r), like `radii`
 
     @classmethod
     def of(cls, reader: StationaryReader, visited: Floats, grid: Grid) -> Self:
@@ -93,19 +93,19 @@ class Shape:
         if (space := reader.problem.state_space) is not None:
             values[~space.contains(around)] = np.nan
         above, below = np.where(np.isfinite(values), values, np.nan)
-        bends = 2 * reader.values(points)[:, None, None] - above - below
+        concavities = 2 * reader.values(points)[:, None, None] - above - below
         gradients = np.nan_to_num((above - below)[:, 0] / (2 * radii[0]))
-        return cls(points, gradients, radii, np.fmax.reduce(bends, axis=0, initial=0.0))
+        return cls(points, gradients, radii, np.fmax.reduce(concavities, axis=0, initial=0.0))
 
     @property
     def concavity(self) -> Floats:
         """The greatest along each axis."""
-        return np.maximum((self.bends / self.radii**2).max(axis=0), np.finfo(float).tiny)
+        return np.maximum((self.concavities / self.radii**2).max(axis=0), np.finfo(float).tiny)
 
     def hessian(self, spacing: Floats) -> Floats:
         """For each axis, the Hessian with the least sum of the ripple and of what it cuts off."""
         trials = self.concavity * 2.0 ** -np.arange(0, 8, 0.25)[:, None]
-        cut = (self.bends - trials[:, None] * self.radii**2).max(axis=1).clip(min=0) / 2
+        cut = (self.concavities - trials[:, None] * self.radii**2).max(axis=1).clip(min=0) / 2
         return trials[(cut + trials * spacing**2 / 8).argmin(axis=0), np.arange(len(spacing))]
 
 
@@ -123,8 +123,8 @@ def best_circuits(reader: StationaryReader, grid: Grid, ripple: float) -> Floats
     best = rewards.max(axis=0)
     # On the coarse grid no node need lie on a circuit, so it may fall short by its neighbor's gap.
     table = np.where(np.isfinite(best), best, np.nan).reshape(coarse.shape)
-    bends = (np.nan_to_num(np.abs(np.diff(table, 2, axis))) for axis in range(n))
-    slack = _TIGHT * ripple + sum(np.quantile(each, 0.9) for each in bends) / 4
+    concavities = (np.nan_to_num(np.abs(np.diff(table, 2, axis))) for axis in range(n))
+    slack = _TIGHT * ripple + sum(np.quantile(each, 0.9) for each in concavities) / 4
     rewards[(totals < totals.max(axis=0) - slack) | (totals == -np.inf)] = -np.inf
     tight = cells.step_graph(coarse, rewards, ends)
     arcs = coo_array((np.ones(len(tight.heads)), (tight.tails, tight.heads)), tight.shape)

@@ -12,8 +12,8 @@ import numpy as np
 from mfem.geometry.grid import Floats
 from mfem.model.problem import Problem
 from mfem.schemes.look_ahead.feedback import Feedback
-from mfem.trajectories.legs import constant, follow
 from mfem.trajectories.search import Searcher
+from mfem.trajectories.segments import constant, follow
 
 _WIDTHS = (0.4, 0.2, 0.1, 0.04, 0.015)  # of a needle, as shares of a piece
 _MOST_SWITCHES = 6
@@ -56,8 +56,8 @@ def _own_knots(feedback: Feedback, states: Floats) -> Floats:
     for step in reversed(range(feedback.discretization.steps(feedback.problem.horizon))):
         payoff = feedback.payoff(step)
         knots.append(searcher.best(states, dt, payoff).knots)
-        legs = searcher.follow(states, dt, knots[-1], searcher.elapsed(dt, payoff))
-        states = np.where(np.isfinite(legs.margins)[:, None], legs.states, states)
+        segments = searcher.follow(states, dt, knots[-1], searcher.elapsed(dt, payoff))
+        states = np.where(np.isfinite(segments.margins)[:, None], segments.states, states)
     return np.concatenate(knots, axis=1)
 
 
@@ -93,10 +93,12 @@ def _advance(searcher: Searcher, runs: Floats, *stretches: Stretch) -> Floats:
             count = max(len(runs), len(knots))
             runs, knots = (np.resize(each, (count, *each.shape[1:])) for each in (runs, knots))
             plant, substeps, now = searcher.plant, 2 * searcher.search.substeps, runs[0, -2]
-            legs = follow(plant, runs[:, :-2], duration, knots, substeps, now)
-            inside = np.isfinite(legs.kept_rewards) & ~legs.exited
-            runs[inside, :-2] = legs.states[inside]
-            runs[:, -1] += np.where(inside, np.exp(-plant.discount * now) * legs.rewards, -np.inf)
+            segments = follow(plant, runs[:, :-2], duration, knots, substeps, now)
+            inside = np.isfinite(segments.kept_rewards) & ~segments.exited
+            runs[inside, :-2] = segments.states[inside]
+            runs[:, -1] += np.where(
+                inside, np.exp(-plant.discount * now) * segments.rewards, -np.inf
+            )
             runs[:, -2] += duration
     return runs
 

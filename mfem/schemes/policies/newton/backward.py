@@ -12,10 +12,10 @@ from typing import Any
 from mfem.schemes.policies.newton import bounds
 from mfem.schemes.policies.newton.conditions import impose, load
 from mfem.schemes.policies.newton.layout import (
-    BEND,
     CLOCK,
     COSTATE,
     COUNT,
+    CURVATURE,
     END,
     ENDING,
     FINAL,
@@ -101,9 +101,9 @@ def _adjoints(w: Any, code: Any, slots: Any, run: Any, notes: Any, k: int) -> No
         notes[k, COSTATE, i] = w.gradient[END, i]
     for i in range(n, size):  # a stage's derivatives are those of H, times its share of the step
         ends, middle = w.gradient[0, i] + w.gradient[3, i], w.gradient[1, i] + w.gradient[2, i]
-        notes[k, BEND, i] = 2.0 * ends - middle
+        notes[k, CURVATURE, i] = 2.0 * ends - middle
         least = min(w.hessian[0, i, i], w.hessian[3, i, i], 0.5 * w.hessian[1, i, i])
-        notes[k, BEND, i + w.m] = 6.0 * least
+        notes[k, CURVATURE, i + w.m] = 6.0 * least
 
 
 @subroutine

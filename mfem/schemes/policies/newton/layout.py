@@ -24,7 +24,7 @@ TIME, COUNT, ENDING = range(3)  # the interval's start; in the first row, N and 
 STEP = 0  # the Newton step of each knot; in the last row, of the duration
 COSTATE = 1  # the slope of the cost to go, at the interval's end
 FORCE = 2  # the slope of the cost in each knot, which the control set balances
-BEND = 3  # the part of dH/du that is quadratic in time, then the least d2H/du2
+CURVATURE = 3  # the part of dH/du that is quadratic in time, then the least d2H/du2
 SPLIT = 4  # the interval's error, then the parts to split it into
 NOTES = 5
 

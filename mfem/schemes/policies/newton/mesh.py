@@ -11,10 +11,10 @@ from typing import Any
 from mfem.schemes.policies.newton import bounds
 from mfem.schemes.policies.newton.conditions import load
 from mfem.schemes.policies.newton.layout import (
-    BEND,
     CLOCK,
     COSTATE,
     COUNT,
+    CURVATURE,
     END,
     FORCE,
     MULTIPLIER,
@@ -47,21 +47,21 @@ def _gap(w: Any, run: Any, notes: Any, k: int) -> float:
         steepest = 0.0
         for j in range(n, n + m):
             linear = notes[k, FORCE, j] * (4.0 - 6.0 * s) + notes[k, FORCE, j + m] * (6.0 * s - 2.0)
-            w.product[j] = linear + notes[k, BEND, j] * (6.0 * s * (s - 1.0) + 1.0)
+            w.product[j] = linear + notes[k, CURVATURE, j] * (6.0 * s * (s - 1.0) + 1.0)
             w.change[j] = run[k, NOMINAL, j] * (1.0 - s) + run[k, NOMINAL, j + m] * s
             steepest = max(steepest, abs(w.product[j]))
         for j in range(n, n + m):
             # Where H is linear, the minimum is on the boundary, or a typical change away.
             reach = w.unit[j] * (1e6 if w.high[j - n] - w.low[j - n] < math.inf else 1.0)
             least = (steepest if w.ball else abs(w.product[j])) / reach + 1e-300
-            best = w.change[j] - w.product[j] / max(notes[k, BEND, j + m], least)
+            best = w.change[j] - w.product[j] / max(notes[k, CURVATURE, j + m], least)
             w.y[j] = best if w.ball else min(max(best, w.low[j - n]), w.high[j - n])
         if w.ball:
             bounds.pull_in(w, n, 0.5 * (w.high[0] - w.low[0]))
         gap = 0.0
         for j in range(n, n + m):
             step = w.y[j] - w.change[j]
-            gap -= step * (w.product[j] + 0.5 * max(notes[k, BEND, j + m], 0.0) * step)
+            gap -= step * (w.product[j] + 0.5 * max(notes[k, CURVATURE, j + m], 0.0) * step)
         total += max(gap, 0.0)
     return total / _GAP_SAMPLES
 

@@ -140,13 +140,13 @@ def _suggested(line: Floats, lane: int) -> float:
         if max(forth_margin, back_margin) <= margin:
             return 0.4 if forth_margin > back_margin else -0.4
         return 3.0 if forth_margin > back_margin else -3.0
-    bend = 2 * here - forth - back
+    concavity = 2 * here - forth - back
     if min(forth, back) == -np.inf and max(forth, back) <= here:
         move = 3.0 if forth < back else -3.0  # uphill lies toward the infeasible side
     elif (forth == here or back == here) and max(forth, back) <= here:
         move = 0.4 if back == here else -0.4  # the control set blocks the other side
-    elif 0 < bend < np.inf:
-        move = max(-_FARTHEST, min(_FARTHEST, (forth - back) / (2 * bend)))
+    elif 0 < concavity < np.inf:
+        move = max(-_FARTHEST, min(_FARTHEST, (forth - back) / (2 * concavity)))
     else:
         move = 3.0 if forth > back else -3.0
     beyond = forth_margin if move > 0 else back_margin

@@ -21,7 +21,7 @@ _EXIT_TIME, _MARGIN, _TERMINAL, _STOP, _STOP_TIME = range(1, 6)  # columns after
 
 
 @dataclass(frozen=True)
-class Legs:
+class Segments:
     """Where each trajectory ends, and what it met on the way. Rewards are as of its start."""
 
     states: Floats
@@ -44,7 +44,7 @@ class Legs:
 
 def follow(
     plant: Plant, starts: Floats, duration: float, knots: Floats, substeps: int, elapsed: float = 0
-) -> Legs:
+) -> Segments:
     """Integrate from each start, at that time. `knots` has its control at each piece's ends."""
     (count, n), width = starts.shape, knots.shape[1]
     starts, knots = packed(starts), packed(knots)
@@ -60,7 +60,7 @@ def follow(
     fading = math.exp(-plant.discount * duration)
     margins = np.where(np.isfinite(ends[:, : n + 1]).all(axis=1), margin, -np.inf)
     terminals = np.where(np.isfinite(terminal), fading * terminal, -np.inf)
-    return Legs(
+    return Segments(
         ends[:, :n], fading * reward, exit_time, margins, terminals, fading * stop, stop_time
     )
 
