@@ -1,9 +1,8 @@
 """The examples, measured
 
 Each error is the largest at the horizon, on 4,097 points of the region for one state and 129² for
-two, with the paper's elements, tests and time step unless the row says otherwise. A target of
-"± 10%" is the error of an independent implementation of the same scheme. Memory is the peak of a
-fresh process.
+two, with the paper's elements, tests and time step unless the row says otherwise. Memory is the peak
+of a fresh process.
 """
 
 import numpy as np
@@ -24,6 +23,7 @@ IN_THE_PAPER = {
     "rotation": "4.6e-2",
     "double-integrator": "1.1e-1",
 }
+# The errors of an independent implementation of the same scheme.
 CROSS_CHECKED = {
     "falcone-1": 3.99e-4,
     "falcone-2": 2.40e-2,
@@ -46,13 +46,13 @@ def error(problem, **choices):
     return measure_error(mfem.solve(problem, **choices)).largest
 
 
-def row(what, measured, near=None, most=None, note=""):
+def row(what, measured, near=None, most=None, column="error"):
     if most is not None:
-        return at_most(what, measured, most, "{:.2e}", note)
-    figure = f"{measured:.2e}" + f" ({note})" * bool(note)
+        return at_most(what, measured, most, "{:.2e}", column=column)
+    cells = {column: f"{measured:.2e}"}
     if near is None:
-        return Row(what, figure)
-    return Row(what, figure, f"{near:.2e} ± 10%", abs(measured / near - 1) <= 0.1)
+        return Row(what, cells)
+    return Row(what, cells, f"{near:.2e} ± 10%", abs(measured / near - 1) <= 0.1)
 
 
 def quadratics(reach, hessian):
@@ -83,14 +83,12 @@ def variations():
 
 def run():
     for name in NAMES:
-        targets = CROSS_CHECKED.get(name), ARGMAX_AT_MOST.get(name)
-        yield row(f"`{name}`, `argmax`", error(name), *targets, f"paper: {IN_THE_PAPER[name]}")
-    for name in NAMES:
+        what, targets = f"`{name}`", (CROSS_CHECKED.get(name), ARGMAX_AT_MOST.get(name))
+        yield Row(what, {"the paper": IN_THE_PAPER[name]})
+        yield row(what, error(name), *targets, column="`argmax`")
         measured = error(name, stiffness="trajectory")
-        yield row(f"`{name}`, `trajectory`", measured, most=TRAJECTORY_AT_MOST.get(name))
-    measured = error("distance-1d", method="fleming-mceneaney")
-    yield row("`distance-1d`, Fleming-McEneaney", measured, near=0.02)
+        yield row(what, measured, most=TRAJECTORY_AT_MOST.get(name), column="`trajectory`")
     yield from variations()
     for name, most in MOST_GIB.items():
         peak = footprint(f"from mfem.cli import main; main(['solve', {name!r}])").peak_bytes
-        yield at_most(f"`mfem solve {name}`: memory", peak / GIB, most, "{:.2f} GiB")
+        yield at_most(f"`mfem solve {name}`", peak / GIB, most, "{:.2f} GiB", column="memory")

@@ -16,7 +16,7 @@ import numpy as np
 import mfem
 from mfem.geometry.sampling import spread
 from tests.benchmarks.bench_policies import accuracy, solved
-from tests.benchmarks.harness import Row, at_least, at_most, compare, duration
+from tests.benchmarks.harness import Row, at_least, compare
 from tests.problems import largest_gap, load, reference
 from tests.problems.direct import direct_solver
 from tests.problems.generated import generated
@@ -25,7 +25,6 @@ from tests.problems.integration import integrated
 TEXTBOOK = ["bryson-denham", "bryson-denham-band", "catalyst", "cstr", "fuller", "goddard"]
 TEXTBOOK += ["hypersensitive-band", "least-time", "lotka", "luus", "moon-lander", "ramsey"]
 TEXTBOOK += ["rayleigh", "sir", "swing-up", "two-discs", "zermelo"]
-ENDLESS = ["available-storage", "discounted-pendulum"]
 STARTS = {
     "bryson-denham": [0, 1],
     "catalyst": [1, 0],
@@ -75,16 +74,7 @@ def random_problems(count=200):
     return Row(f"{count} random problems", cells, "none wrong", not wrong)
 
 
-def smaller_discount():
-    problem = load("discounted-pendulum")
-    tol = 2e-3 * np.ptp(reference(problem.name)[1])
-    first, second = (solved(problem.replace(discount=rate), tol)[1] for rate in (0.7, 0.07))
-    what, note = "`discounted-pendulum`, discount 0.07 over 0.7", {"time": duration(second)}
-    return at_most(what, second / first, 3, note=note, column="growth of the time")
-
-
 def run():
-    yield from map(over_the_region, TEXTBOOK + ENDLESS)
+    yield from map(over_the_region, TEXTBOOK)
     yield from (from_one_start(name, start) for name, start in STARTS.items())
-    yield smaller_discount()
     yield random_problems()

@@ -12,12 +12,13 @@ from mfem.schemes.policies.newton.layout import CLOCK, COUNT, ENDING, GAIN, NOMI
 from mfem.schemes.policies.optimizer import Optimizer, Policies
 
 _LONGER = 3  # a step that proves too long for the error is split again
+_AT_REST = 1e-3  # units of the states per horizon. Among such places, the most central is taken
 _SLOWEST_DECAY = 0.8  # from one doubling to the next. A tail like T^(-1/2) has 0.71
 _STEADY = 0.02  # rates that agree this well over three doublings are one rate
 
 
 def doubled(policies: Policies, optimizer: Optimizer, longest: float) -> Policies:
-    """Policies for twice the horizon, which linger where the given ones are halfway.
+    """Policies for twice the horizon, which linger where the given ones move least.
 
     An optimal run over a long horizon spends its middle near a steady state: the turnpike.
     There the steps may be longer, up to `longest`, which is a share of the old horizon.
@@ -30,7 +31,11 @@ def _doubled(policy: Floats, optimizer: Optimizer, longest: float) -> Floats:
     if facts["free"][int(policy[0, CLOCK, ENDING])]:
         return policy
     steps = np.diff(times)
-    middle = int(np.searchsorted(times, 0.5, side="right")) - 1
+    moves = np.diff(policy[:, NOMINAL, : facts["n"]], axis=0) / optimizer.scales.units[: facts["n"]]
+    # An end of the run may be at rest by chance, so a place counts for less the nearer it is to one.
+    centers = times[:-1] + steps / 2
+    speeds = np.linalg.norm(moves, axis=1) / steps + _AT_REST
+    middle = int(np.argmin(speeds / (centers * (1 - centers)) ** 2))
     step = max(steps[middle], min(_LONGER * steps[middle], longest))
     copies, row = min(math.ceil(1 / step), optimizer.room - len(steps)), policy[middle].copy()
     row[GAIN:] *= steps[middle] / step  # so that the feedback does not overshoot
