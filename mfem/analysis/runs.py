@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from numba.core.event import install_timer
@@ -64,7 +65,7 @@ def run_all(
         runs = [_run(*call) for call in progress(calls, "runs (compiling on first use)")]
     else:
         workers = Workers(client)
-        futures = [workers.submit(_run, *map(workers.keep, call)) for call in calls]
+        futures = [workers.submit(partial(_run, *call)) for call in calls]
         runs = [workers.gather([future])[0] for future in progress(futures, "runs")]
     if all(run.refusal for run in runs):
         raise InputError(runs[0].refusal)

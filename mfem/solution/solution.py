@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from mfem._base.errors import InputError
 from mfem._base.text import StrPath
 from mfem.geometry.grid import Floats, Grid
-from mfem.geometry.sets import as_points
+from mfem.geometry.sets import FiniteSet, as_points
 from mfem.model.problem import Problem
 from mfem.schemes import SCHEMES
 from mfem.schemes.scheme import Answer, Reader, Scheme
@@ -243,5 +243,8 @@ def into_region(problem: Problem, points: Floats) -> tuple[Floats, NDArray[np.bo
     for axis, (low, high) in problem.periodic.items():
         first = box.low[axis] - slack[axis]
         x[:, axis] -= (high - low) * np.floor((x[:, axis] - first) / (high - low))
+    if isinstance(problem.region, FiniteSet):  # its points may lie on different turns
+        is_listed = (np.abs(problem.region.project(points) - points) <= slack).all(axis=1)
+        x[is_listed] = points[is_listed]
     nearest = problem.region.project(x)
     return nearest, np.asarray((np.abs(nearest - x) > slack).any(axis=1))

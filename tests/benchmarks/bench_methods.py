@@ -68,7 +68,8 @@ def growth(stiffness):
         tracemalloc.stop()
         return most
 
-    what = f"`double-integrator`, `{stiffness}`, {len(many.initial) / len(few.initial):.1f}× the elements"
+    ratio = len(many.initial) / len(few.initial)
+    what = f"`double-integrator`, `{stiffness}`, {ratio:.1f}× the elements"
     built = compare(*map(assembly, sizes), pairs=3).speedup
     stepped = compare(*(lambda p=p: p.transition @ p.initial for p in (few, many)), pairs=3).speedup
     yield at_most(what, built, 15, "{:.1f}×", column="time of the assembly")

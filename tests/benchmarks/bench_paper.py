@@ -1,8 +1,8 @@
 """The examples, measured
 
 Each error is the largest at the horizon, on 4,097 points of the region for one state and 129² for
-two, with the paper's elements, tests and time step unless the row says otherwise. Memory is the peak
-of a fresh process.
+two, with the paper's elements, tests and time step unless the row says otherwise. Memory is the
+peak of a fresh process.
 """
 
 import numpy as np

@@ -14,6 +14,8 @@ from mfem.analysis.reference import known_value
 from mfem.cli import main
 from mfem.geometry.sampling import spread
 from mfem.schemes.policies.growth import Growth
+from mfem.schemes.policies.seeding import seeded
+from mfem.schemes.policies.starts import begun
 from semirings.jit import on_compilation
 from tests.problems import largest_gap, load, reference
 from tests.problems.direct import direct_solver
@@ -204,3 +206,25 @@ def test_the_report_keeps_its_keys(tmp_path):
         for more in ([], ["--method", "mfem"])
     ]
     assert reports[0]["scheme"] == "policies" and reports[0].keys() >= reports[1].keys()
+
+
+@pytest.mark.parametrize("discount", [0.07, 0])
+def test_a_small_discount_on_an_unstable_rest_point(discount):
+    starts = [[-np.pi, -1.5], [np.pi, 1.5], [0, 0]]
+    problem = load("discounted-pendulum").replace(discount=discount, region={"points": starts})
+    solution = mfem.solve(problem, method="policies", tol=2.6e-3)
+    direct = direct_solver(problem.replace(horizon=8), 80)
+    assert solution.converged
+    assert solution(starts)[0] == pytest.approx(solution(starts)[1], abs=2.6e-3)
+    run = solution.trajectory(starts[0])
+    assert solution(starts)[0] <= direct(starts[0]) + 2.6e-3
+    assert run.reward == pytest.approx(solution(starts)[0], abs=2.6e-3)
+
+
+def test_a_long_run_far_from_every_element_is_found_by_doubling():
+    problem = load("cart-pole").replace(horizon=50, terminal=0, discount=0.3)
+    envelope = seeded(problem.replace(region={"points": [[0, 0, 0.1, 0]]}), 2e-2).envelope
+    best = begun(problem, np.array([[-1.0, -0.5, -np.pi, -1.0]]), 50)
+    envelope.continue_shorter(best, 0, np.zeros(1, int))
+    shorter = problem.replace(horizon=20, region={"points": best.starts[:, :-1]})
+    assert best.costs == pytest.approx(mfem.solve(shorter, tol=1e-2)(best.starts[:, :-1]), abs=3e-2)

@@ -14,6 +14,7 @@ from mfem.schemes.policies.runs import dense_run
 from mfem.schemes.policies.starts import begun
 
 _REPLAYED = 16  # one point in this many: a fault in the tape would show at nearly every one
+_CONTINUED = 8  # one point in this many: it costs as much as all the other searches
 _REPLAY_STEPS = 128
 _FADED = 1e-3
 
@@ -45,6 +46,9 @@ class Audit:
         found["unimproved"], found["read"] = best.results["unimproved"], best.costs
         found["doubt"] = best.errors
         envelope.search(best, self.seed, numbers, envelope.guesses_to_audit)
+        if envelope.has_hills:
+            is_drawn = numbers % _CONTINUED == 0
+            envelope.continue_shorter(best, self.seed, np.where(is_drawn, numbers, -1))
         found["searched"], found["is_unreached"] = best.costs, best.is_unreached
         finer = envelope.refined(best, settings.REFINEMENT * envelope.checks)
         found["refined"] = found["lengthened"] = finer.costs

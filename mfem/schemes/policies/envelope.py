@@ -7,9 +7,10 @@ from typing import Any, Self
 import numpy as np
 
 from mfem.geometry.grid import Floats
+from mfem.geometry.sampling import spread
 from mfem.model.problem import Problem
 from mfem.schemes.policies import horizon, settings
-from mfem.schemes.policies.guesses import Guesser
+from mfem.schemes.policies.guesses import Guesser, guess_mesh, natural_time
 from mfem.schemes.policies.optimizer import Best, Indices, Optimizer, Policies, Scales
 from mfem.schemes.policies.starts import begun
 from mfem.schemes.policies.transcription import transcribe
@@ -74,6 +75,7 @@ class Envelope:
         is_unsure = best.is_unreached | is_other
         if is_unsure.any():
             self.search(best, 0, np.where(is_unsure, 0, -1), settings.READING_GUESSES)
+            self.continue_shorter(best, 0, np.where(best.is_unreached, 0, -1))
         return best
 
     def search(self, best: Best, seed: int, draws: Indices, guesses: int) -> None:
@@ -90,6 +92,33 @@ class Envelope:
         for first, width in zip(np.cumsum(widths) - widths, widths, strict=True):
             drawn = (draws[:, None] * (sum(widths) | 1) + first + np.arange(width)) % len(pool)
             optimizer.improve(best, pool, np.where(is_wanted, drawn, -1), 1)
+
+    def continue_shorter(self, best: Best, seed: int, draws: Indices) -> None:
+        """Search over a short time, where guesses do well, and double it up to the time to go."""
+        wanted, span = np.flatnonzero(draws >= 0), float(best.starts[0, -1])
+        if not len(wanted) or transcribe(self.problem).has_final_conditions:
+            return
+        halvings = int(np.log2(span / (settings.SHORT * self._natural_time)))
+        if halvings < 1:
+            return
+        states, empty = best.starts[wanted, :-1], self.made_of(Best(best.starts[:0]))
+        policies, own = empty.policies, np.full((len(wanted), 1), -1)
+        for stage, time in enumerate(span / 2.0 ** np.arange(halvings, 0, -1)):
+            shorter = replace(empty, span=time, mesh=guess_mesh(time / self._natural_time))
+            found = begun(self.problem, states, time)
+            self.optimizer.improve(found, policies, own, 1)
+            is_open = found.is_unreached | (stage < settings.SEARCHED_DOUBLINGS)
+            shorter.search(found, seed, np.where(is_open, draws[wanted], -1), self.guesses_to_audit)
+            policies, own = found.own_policies()
+            policies = shorter.doubled(policies)
+        candidates = np.full((len(draws), 1), -1)
+        candidates[wanted] = own
+        self.optimizer.improve(best, policies, candidates, 1)
+
+    @cached_property
+    def _natural_time(self) -> float:
+        states = spread(self.problem.region, settings.FIRST_POINTS)
+        return natural_time(self.problem, transcribe(self.problem), states)
 
     def guesses(self, span: float, seed: int) -> Policies:
         random = np.random.default_rng(seed)
@@ -110,7 +139,7 @@ class Envelope:
 
     def doubled(self, policies: Policies) -> Policies:
         """Policies for twice the span. A guess's step is stable, so theirs may grow to that."""
-        return horizon.doubled(policies, self.optimizer, float(np.diff(self.mesh).max()))
+        return horizon.doubled(policies, self.optimizer, self.span, float(np.diff(self.mesh).max()))
 
     def with_elements(self, centers: Floats, costs: Floats, runs: list[Floats]) -> Self:
         """With those elements too. Of several at one center, the last is kept."""
@@ -121,7 +150,7 @@ class Envelope:
 
     def made_of(self, best: Best) -> Self:
         """With the runs of `best` in place of the elements."""
-        has_run = np.array([run is not None for run in best.runs])
+        has_run = np.array([run is not None for run in best.runs], bool)
         centers, costs = best.starts[has_run, :-1], best.costs[has_run]
         return replace(self, centers=centers, costs=costs, policies=best.own_policies()[0])
 

@@ -100,9 +100,9 @@ def survey(
     scales = measured(problem, transcription, 1.0, states, np.r_[units, timed, sizes], span)
     optimizer = Optimizer(transcription, scales, 1.0)
     fewest = _FEWEST_WITH_CONDITIONS if transcription.has_conditions else _FEWEST_INTERVALS
-    count = int(min(max(span * rate, fewest), _MOST_EVEN))
     pilots = np.resize(starts, (_PILOT_RUNS, starts.shape[1]))
-    guesser = first = Guesser(problem, _mesh(count, graded=span * rate > _MOST_EVEN))
+    guesser = first = Guesser(problem, guess_mesh(span * rate, fewest))
+    count = len(first.mesh) - 1
     while True:
         best = _stable_runs(
             optimizer, pilots, guesser.guesses(optimizer, span, _PILOT_RUNS, random)
@@ -214,6 +214,11 @@ def _control_sizes(
         if box and np.isinf(box.high[i] - box.low[i]) and effects[i] > 0:
             sizes[i] = 1.0 if i in transcription.angles else 1 / effects[i]
     return sizes, float(rate)
+
+
+def guess_mesh(length: float, fewest: int = _FEWEST_INTERVALS) -> Floats:
+    """For a run that lasts so many natural times."""
+    return _mesh(int(min(max(length, fewest), _MOST_EVEN)), graded=length > _MOST_EVEN)
 
 
 def _mesh(count: int, graded: bool) -> Floats:

@@ -9,7 +9,7 @@ from mfem._base.errors import InputError
 from mfem.geometry.grid import Floats
 from mfem.model.problem import Problem
 from mfem.schemes.policies.newton.layout import CLOCK, COUNT, ENDING, GAIN, NOMINAL, TIME
-from mfem.schemes.policies.optimizer import Optimizer, Policies
+from mfem.schemes.policies.optimizer import Best, Optimizer, Policies
 
 _LONGER = 3  # a step that proves too long for the error is split again
 _AT_REST = 1e-3  # units of the states per horizon. Among such places, the most central is taken
@@ -17,30 +17,46 @@ _SLOWEST_DECAY = 0.8  # from one doubling to the next. A tail like T^(-1/2) has 
 _STEADY = 0.02  # rates that agree this well over three doublings are one rate
 
 
-def doubled(policies: Policies, optimizer: Optimizer, longest: float) -> Policies:
-    """Policies for twice the horizon, which linger where the given ones move least.
+def doubled(policies: Policies, optimizer: Optimizer, span: float, longest: float) -> Policies:
+    """Policies for twice the span, which linger on one interval of the given ones.
 
-    An optimal run over a long horizon spends its middle near a steady state: the turnpike.
-    There the steps may be longer, up to `longest`, which is a share of the old horizon.
+    An optimal run over a long horizon spends its middle near a steady state: the turnpike. There
+    the steps may be longer, up to the share `longest` of the span. But their weaker gains may not
+    hold an unstable state, and some runs never rest. So three ways are run, and the best is kept.
     """
-    return Policies.of([_doubled(policy, optimizer, longest) for policy in policies])
+    if not len(policies):
+        return policies
+    n = optimizer.transcription.facts["n"] - optimizer.transcription.facts["timed"]
+    starts = np.array([[*each[0, NOMINAL, :n], 2 * span] for each in policies])
+    rests = [_steadiest(each, optimizer.scales.units[:n]) for each in policies]
+    lasts = [len(each) - 2 for each in policies]
+    kept, least = list(policies), np.full(len(policies), np.inf)
+    for number, (places, step) in enumerate([(rests, longest), (rests, 0), (lasts, longest)]):
+        way = [_lingering(*pair, step, optimizer) for pair in zip(policies, places, strict=True)]
+        best = Best(starts, keep=False)
+        optimizer.improve(best, Policies.of(way), np.arange(len(starts))[:, None], 0)
+        for i in np.flatnonzero((best.costs < least - optimizer.accuracy) | (number == 0)).tolist():
+            kept[i], least[i] = way[i], best.costs[i]
+    return Policies.of(kept)
 
 
-def _doubled(policy: Floats, optimizer: Optimizer, longest: float) -> Floats:
-    facts, times = optimizer.transcription.facts, policy[:, CLOCK, TIME]
+def _steadiest(policy: Floats, units: Floats) -> int:
+    """The interval on which the run moves least. One near an end may be at rest by chance."""
+    times, states = policy[:, CLOCK, TIME], policy[:, NOMINAL, : len(units)] / units
+    speeds = np.linalg.norm(np.diff(states, axis=0), axis=1) / np.diff(times) + _AT_REST
+    centers = (times[1:] + times[:-1]) / 2
+    return int(np.argmin(speeds / (centers * (1 - centers)) ** 2))
+
+
+def _lingering(policy: Floats, place: int, longest: float, optimizer: Optimizer) -> Floats:
+    facts, steps = optimizer.transcription.facts, np.diff(policy[:, CLOCK, TIME])
     if facts["free"][int(policy[0, CLOCK, ENDING])]:
         return policy
-    steps = np.diff(times)
-    moves = np.diff(policy[:, NOMINAL, : facts["n"]], axis=0) / optimizer.scales.units[: facts["n"]]
-    # An end of the run may be at rest by chance, so a place counts for less the nearer it is to one.
-    centers = times[:-1] + steps / 2
-    speeds = np.linalg.norm(moves, axis=1) / steps + _AT_REST
-    middle = int(np.argmin(speeds / (centers * (1 - centers)) ** 2))
-    step = max(steps[middle], min(_LONGER * steps[middle], longest))
-    copies, row = min(math.ceil(1 / step), optimizer.room - len(steps)), policy[middle].copy()
-    row[GAIN:] *= steps[middle] / step  # so that the feedback does not overshoot
-    longer = np.insert(policy, [middle] * copies, row, axis=0)
-    ends = np.cumsum(np.insert(steps, [middle] * copies, 1 / max(copies, 1)))
+    step = max(steps[place], min(_LONGER * steps[place], longest))
+    copies, row = min(math.ceil(1 / step), optimizer.room - len(steps)), policy[place].copy()
+    row[GAIN:] *= steps[place] / step  # so that the feedback does not overshoot
+    longer = np.insert(policy, [place] * copies, row, axis=0)
+    ends = np.cumsum(np.insert(steps, [place] * copies, 1 / max(copies, 1)))
     longer[:, CLOCK, TIME] = np.append(0, ends / ends[-1])
     longer[0, CLOCK, COUNT] = len(longer) - 1
     if facts["timed"]:

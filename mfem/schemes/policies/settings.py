@@ -55,5 +55,9 @@ TAIL = 1 / 8
 """Of the tolerance, for what is cut off an endless horizon."""
 MOST_DOUBLINGS = 12
 """From the problem's natural time. A longer run needs more intervals than it may have."""
+SHORT = 4
+"""Natural times, over which a guess with no feedback still tells something."""
+SEARCHED_DOUBLINGS = 2
+"""From there. Over a longer time a guess seldom beats the run that was doubled."""
 MOST_HALVINGS = 7
 """Of a horizon over which the guesses run away, or all fail."""
