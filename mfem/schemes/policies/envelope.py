@@ -108,7 +108,9 @@ class Envelope:
             found = begun(self.problem, states, time)
             self.optimizer.improve(found, policies, own, 1)
             is_open = found.is_unreached | (stage < settings.SEARCHED_DOUBLINGS)
-            shorter.search(found, seed, np.where(is_open, draws[wanted], -1), self.guesses_to_audit)
+            shorter.search(
+                found, seed, np.where(is_open, draws[wanted], -1), settings.READING_GUESSES
+            )
             policies, own = found.own_policies()
             policies = shorter.doubled(policies)
         candidates = np.full((len(draws), 1), -1)

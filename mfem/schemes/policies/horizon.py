@@ -13,6 +13,7 @@ from mfem.schemes.policies.optimizer import Best, Optimizer, Policies
 
 _LONGER = 3  # a step that proves too long for the error is split again
 _AT_REST = 1e-3  # units of the states per horizon. Among such places, the most central is taken
+_BREACH = 1e3  # typical costs for a whole violation: no gain is worth breaking a condition
 _SLOWEST_DECAY = 0.8  # from one doubling to the next. A tail like T^(-1/2) has 0.71
 _STEADY = 0.02  # rates that agree this well over three doublings are one rate
 
@@ -30,14 +31,26 @@ def doubled(policies: Policies, optimizer: Optimizer, span: float, longest: floa
     starts = np.array([[*each[0, NOMINAL, :n], 2 * span] for each in policies])
     rests = [_steadiest(each, optimizer.scales.units[:n]) for each in policies]
     lasts = [len(each) - 2 for each in policies]
-    kept, least = list(policies), np.full(len(policies), np.inf)
-    for number, (places, step) in enumerate([(rests, longest), (rests, 0), (lasts, longest)]):
-        way = [_lingering(*pair, step, optimizer) for pair in zip(policies, places, strict=True)]
-        best = Best(starts, keep=False)
-        optimizer.improve(best, Policies.of(way), np.arange(len(starts))[:, None], 0)
-        for i in np.flatnonzero((best.costs < least - optimizer.accuracy) | (number == 0)).tolist():
-            kept[i], least[i] = way[i], best.costs[i]
-    return Policies.of(kept)
+    ways, tried = [], []
+    for places, step in [(rests, longest), (rests, 0), (lasts, longest)]:
+        pairs = zip(policies, places, strict=True)
+        ways.append(Policies.of([_lingering(*pair, step, optimizer) for pair in pairs]))
+        tried.append(Best(starts, keep=False))
+        optimizer.improve(tried[-1], ways[-1], np.arange(len(starts))[:, None], 0)
+    # A run that is taken as it is has its violation for an error. Ties go to the earlier way.
+    costs = np.array([each.costs + _BREACH * optimizer.scales.cost * each.errors for each in tried])
+    chosen = (costs + optimizer.accuracy * np.arange(len(ways))[:, None]).argmin(axis=0)
+    return Policies.of([ways[way][i] for i, way in enumerate(chosen)])
+
+
+def second_half(policy: Floats, optimizer: Optimizer) -> Floats:
+    """The policy for what is left of its run when half the time has passed."""
+    rest = policy[int(np.searchsorted(policy[:, CLOCK, TIME], 0.5, side="right")) - 1 :].copy()
+    rest[:, CLOCK, TIME] = (2 * rest[:, CLOCK, TIME] - 1).clip(min=0)
+    rest[0, CLOCK, COUNT], rest[0, CLOCK, ENDING] = len(rest) - 1, policy[0, CLOCK, ENDING]
+    if (facts := optimizer.transcription.facts)["timed"]:
+        rest[:, NOMINAL, facts["n"] - 1] /= 2
+    return rest
 
 
 def _steadiest(policy: Floats, units: Floats) -> int:

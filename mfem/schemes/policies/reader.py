@@ -13,8 +13,9 @@ from mfem.geometry.sets import Box
 from mfem.model.checks import control_samples
 from mfem.schemes.policies import settings
 from mfem.schemes.policies.envelope import Envelope
+from mfem.schemes.policies.horizon import second_half
 from mfem.schemes.policies.newton.layout import NOMINAL
-from mfem.schemes.policies.optimizer import Best
+from mfem.schemes.policies.optimizer import Best, Policies
 from mfem.schemes.policies.replay import Run, replay
 from mfem.schemes.policies.runs import dense_run
 from mfem.schemes.scheme import Reader
@@ -65,16 +66,15 @@ class PolicyReader(Reader):
         if self._problem.horizon == math.inf:
             run, reward = self._receding(start, time)
         else:
-            run = self._whole(start, time)
+            run = self._dense(start, self._polished(start[None], time) if time else None)
             running, terminal, _ = replay(self._problem, run, time)
             reward = running.sum() + terminal
         last = run.first[-1:] if len(run.first) else self._any_control()[None]
         return run.times, run.states, self._admissible(np.vstack([run.first, last])), float(reward)
 
-    def _whole(self, start: Floats, time: float) -> Run:
+    def _dense(self, start: Floats, best: Best | None) -> Run:
         """The best run, with its controls held over steps so short that little is lost."""
         envelope, none = self._envelope, np.zeros((0, len(self._problem.controls)))
-        best = self._polished(start[None], time) if time else None
         if best is not None and best.costs[0] == -math.inf:
             raise InputError(f"from {start.tolist()} the value is infinite, and no run attains it")
         if best is not None and best.costs[0] == math.inf:
@@ -93,11 +93,15 @@ class PolicyReader(Reader):
         return dense_run(envelope, best.starts[0], policy, steps, held=True)
 
     def _receding(self, start: Floats, duration: float) -> tuple[Run, float]:
-        """The first halves of runs over the whole span, each from where the last one stopped."""
+        """The first halves of runs over the whole span, each from where the last one stopped.
+
+        That may be far from every element, so the last one's second half is tried there too.
+        """
         envelope, problem = self._envelope, self._problem
-        parts, now, reward = [], 0.0, 0.0
+        parts, now, reward, onward = [], 0.0, 0.0, None
         while True:
-            run = self._whole(start, envelope.span)
+            best = self._polished(start[None], envelope.span, onward)
+            run = self._dense(start, best)
             is_ending = run.times[-1] < min(envelope.span * (1 - 1e-9), duration - now)
             part = run if is_ending else _until(run, min(envelope.span / 2, duration - now))
             running, terminal, defects = replay(problem, part, envelope.span)
@@ -110,15 +114,19 @@ class PolicyReader(Reader):
             )
             if is_ending or now >= duration * (1 - 1e-12) or (has_settled and duration == math.inf):
                 break
+            rest = Policies.of([second_half(best.own_policies()[0][0], envelope.optimizer)])
+            onward = replace(envelope, span=envelope.span / 2).doubled(rest)
         times = np.concatenate([[0.0], *(part.times[1:] for part in parts)])
         states = np.vstack([parts[0].states[:1], *(part.states[1:] for part in parts)])
         controls = np.vstack([part.first for part in parts])
         return Run(times, states, controls, controls), reward
 
-    def _polished(self, points: Floats, time: float) -> Best:
+    def _polished(self, points: Floats, time: float, also: Policies | None = None) -> Best:
         envelope = self._envelope
         span = max(self._span(time), _SHORTEST * envelope.span)
         best = envelope.read(points, span)
+        if also is not None:
+            envelope.optimizer.improve(best, also, np.zeros((len(points), 1), np.int64), 1)
         self._warn(best)
         accuracy = min(
             envelope.accuracy, settings.REFINEMENT * _CONTROL_ACCURACY * envelope.scales.cost
