@@ -20,7 +20,9 @@ from mfem.schemes.policies.starts import begun
 from mfem.schemes.policies.transcription import transcribe
 
 _FIRST_ACCURACY = 1e-3  # of the guesses' costs, which may be far larger than the value's range
-_MOST_PASSES = 6  # each takes the scale of the costs down by up to 1000
+_SURE_ACCURACY = 1e-5  # of a typical cost. Newton's method may fail at a finer one
+_TIGHTENING = 20  # from one pass to the next beyond that, so that a failure costs few digits
+_MOST_PASSES = 12  # each takes the scale of the costs down by up to 1000, or tightens
 _SAME_SCALE = 4
 _TRANSIENT_DOUBLINGS = 6  # a steady rate over a shorter horizon may be that of a slow approach
 
@@ -59,7 +61,8 @@ def seeded(problem: Problem, tol: float | None) -> Seed:
             longer = _solved(problem, states, 2 * envelope.span, tol, 0, envelope, finer)
             alarm()()
             seed = longer
-    return seed._replace(envelope=replace(seed.envelope, accuracy=settings.ACCURACY * seed.tol))
+    accuracy = max(seed.envelope.accuracy, settings.ACCURACY * seed.tol)
+    return seed._replace(envelope=replace(seed.envelope, accuracy=accuracy))
 
 
 def _solved(
@@ -78,7 +81,8 @@ def _solved(
     if runs_away and halvings:
         shorter, halvings = _solved(problem, states, span / 2, tol, halvings - 1).envelope, 0
     if shorter is not None and len(shorter.policies):
-        policies = shorter.doubled(shorter.policies)
+        with until(math.inf):
+            policies = shorter.doubled(shorter.policies)
         envelope = replace(shorter, span=span, mesh=guesser.mesh, policies=policies)
         scales = shorter.scales if runs_away else scales
     else:
@@ -94,9 +98,12 @@ def _solved(
 
 
 def _settled(seed: Seed, tol: float | None, share: float, guessed: float) -> Seed:
-    """Search and rescale in turn, until the scales fit the runs. `guessed` is the guesses' cost."""
+    """Search and rescale in turn, until the scales fit the runs. `guessed` is the guesses' cost.
+
+    If runs are lost to an accuracy that cannot be had, the pass before is returned.
+    """
     envelope, states = seed.envelope, seed.best.starts[:, :-1]
-    is_continued = len(envelope.policies) > 0
+    is_continued, before = len(envelope.policies) > 0, None
     for done in range(_MOST_PASSES):
         best = begun(envelope.problem, states, envelope.span)
         try:
@@ -106,7 +113,9 @@ def _settled(seed: Seed, tol: float | None, share: float, guessed: float) -> See
             guesses = settings.READING_GUESSES if done else envelope.guesses_to_audit
             envelope.search(best, done, draws, guesses)
         except OutOfTimeError:
-            break
+            return before or seed
+        if before and best.is_unreached.sum() > before.best.is_unreached.sum():
+            return before
         if (done == 2 and best.is_unreached.all()) or np.isneginf(best.costs).any():
             return Seed(envelope.made_of(best), best, seed.tol)
         if not len(costs := best.costs[np.isfinite(best.costs)]):
@@ -118,7 +127,10 @@ def _settled(seed: Seed, tol: float | None, share: float, guessed: float) -> See
         aim = tol or settings.DEFAULT_TOLERANCE * max(extent, settings.LEAST_RANGE * typical)
         is_stable = 1 / _SAME_SCALE < typical / envelope.scales.cost < _SAME_SCALE
         is_stable &= envelope.accuracy < 1.5 * share * aim and (done > 0 or is_continued)
-        envelope = replace(envelope.made_of(best), accuracy=share * aim)
+        sure, envelope = _SURE_ACCURACY * typical, envelope.made_of(best)
+        accuracy = max(share * aim, min(sure, envelope.accuracy / _TIGHTENING))
+        before = Seed(envelope, best, aim) if accuracy < sure else None
+        envelope = replace(envelope, accuracy=accuracy)
         seed = Seed(envelope, best, aim)
         if is_stable:
             break

@@ -79,6 +79,8 @@ def _obstacle(growth: Growth, request: Request, resources: Resources) -> str | N
         request.has_fallback or len(growth.errors) >= settings.FIRST_ROUND * 3
     ):
         return "unreached"
+    if growth.envelope.accuracy > growth.tol and len(growth.errors) >= growth.needed:
+        return "precision"
     if growth.memory > resources.memory:
         return "memory"
     is_stalled = growth.tightenings == settings.MOST_TIGHTENINGS and request.has_fallback
@@ -91,6 +93,8 @@ def _warnings(growth: Growth, obstacle: str | None, resources: Resources) -> lis
         "More elements no longer lower it, as where the value jumps or has many hills: take a "
         "larger tol or a smaller region, or with few states the method mfem"
     )
+    if obstacle == "precision":
+        cure = "Newton's method gets no more digits on this problem: take a larger tol"
     if growth.unbounded:
         warnings.append(
             "some runs do better and better without bound, so the value may be infinite: bound "
