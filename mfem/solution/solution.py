@@ -1,5 +1,6 @@
 """A solved problem: its value function, its controls and its trajectories."""
 
+import logging
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -17,6 +18,8 @@ from mfem.schemes import SCHEMES
 from mfem.schemes.scheme import Answer, Reader, Scheme
 from mfem.solution.trajectory import Trajectory, violation
 from mfem.spaces.discretization import Discretization, as_number, check_positive
+
+_DISAGREEING = 3  # tolerances. The value and the run may each be off by one
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -132,6 +135,13 @@ class Solution:
             time = check_positive("duration", duration)
         times, states, controls, reward = self._reader.run(x[0], time)
         run = Trajectory(times, states, controls, problem.sign * reward + 0.0)
+        if self.tol and duration is None and not problem.average:
+            gap = abs(reward - float(self._reader.values(x, time)[0]))
+            if _DISAGREEING * max(self.tol, self.error_estimate or 0) < gap < math.inf:
+                logging.getLogger("mfem").warning(
+                    f"the run from {x[0].tolist()} collects {gap:.2g} more or less than the value "
+                    "there, so one of the two is off: solve again from that start alone"
+                )
         return replace(run, violation=violation(problem, run, time))
 
     def save(self, path: StrPath) -> None:

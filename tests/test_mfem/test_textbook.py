@@ -5,6 +5,7 @@ import pytest
 
 import mfem
 from mfem.geometry.sampling import spread
+from mfem.schemes.policies.reader import PolicyReader
 from tests.problems import largest_gap, load, reference
 from tests.problems.generated import FAMILIES, generated
 from tests.problems.integration import integrated
@@ -173,3 +174,26 @@ def test_an_endless_run_to_a_target_ends_there():
 def test_a_value_that_grows_for_ever_is_refused_with_its_rate():
     with pytest.raises(mfem.InputError, match=r"by 0\.3\d* for each unit.*discount.*average"):
         mfem.solve(LINE.replace(running="0.3 + x^2 + u^2", terminal=None, horizon="inf"))
+
+
+BRYSON_DENHAM = load("bryson-denham").replace(region={"points": [[0, 1]]})
+
+
+def test_many_digits_under_constraints():
+    solution = mfem.solve(BRYSON_DENHAM, tol=1e-7)
+    assert solution.converged and solution([0, 1]) == pytest.approx(4, abs=1e-7)
+
+
+def test_more_digits_than_can_be_had_leave_the_best_value():
+    solution = mfem.solve(BRYSON_DENHAM, method="policies", tol=1e-16)
+    assert solution([0, 1]) == pytest.approx(4, abs=1e-7)
+    assert not solution.converged and "no more digits" in solution.warnings[0]
+
+
+def test_a_run_that_misses_the_value_is_warned_of(monkeypatch, caplog):
+    solution = mfem.solve(BRYSON_DENHAM, tol=1e-3)
+    solution.trajectory([0, 1])
+    assert not caplog.text
+    monkeypatch.setattr(PolicyReader, "values", lambda *_: np.array([-3.0]))
+    solution.trajectory([0, 1])
+    assert "collects 1 more or less than the value" in caplog.text

@@ -38,6 +38,12 @@ def set_barrier(w: Any, slots: Any, loss: float) -> None:
 
 
 @subroutine
+def _violates(w: Any) -> bool:
+    """Whether a condition is broken, or is missed by enough to change the cost."""
+    return w.violation > FEASIBLE or abs(w.violation_cost) > 0.5 * _VIOLATION_SHARE * w.accuracy
+
+
+@subroutine
 def _move(
     w: Any, code: Any, slots: Any, run: Any, notes: Any, trial: Any, alpha: float, bar: float
 ) -> bool:
@@ -64,7 +70,7 @@ def _minimize(
             continue
         w.gain *= 1.0 + w.damping / _FIRST_DAMPING  # damping hides what there is to gain
         # A step after new multipliers is what removes a violation, however little it gains.
-        if steps == 0 or (w.gain < enough and not (w.updated and w.violation > FEASIBLE)):
+        if steps == 0 or (w.gain < enough and not (w.updated and _violates(w))):
             return True
         promise, alpha = w.gain / (1.0 + w.damping / _FIRST_DAMPING), 1.0
         steps, w.updated = steps - 1, 0
@@ -143,18 +149,15 @@ def descend(
                 loss = max(loss, min(0.1 * error, 0.01 * w.scale))
                 continue
             if (keeps and not stuck) or update == _MOST_UPDATES - 1:
-                agrees = w.integration_error < w.accuracy and w.overshoot < 2.0 * allowed_overshoot(
-                    w
-                )
+                allowed = allowed_overshoot(w)
+                agrees = w.integration_error < w.accuracy and w.overshoot < 2.0 * allowed
                 bias = 0.0
                 if w.kinked:
                     slots[SMOOTHING] = 0.0
                     follow(w, code, slots, run, 0, notes, 0.0, trial)
                     bias = w.cost + w.violation_cost - cost
-                agrees &= w.violation < allowed_overshoot(w)
-                is_sharp = abs(
-                    bias
-                ) < 2.0 * BARRIER_SHARE * w.accuracy and w.violation < allowed_overshoot(w)
+                agrees &= w.violation < allowed
+                is_sharp = abs(bias) < 2.0 * BARRIER_SHARE * w.accuracy and w.violation < allowed
                 if is_sharp or not w.kinked or least < 1e-4 * w.accuracy:
                     w.cost = cost + w.correction + bias
                     return error + abs(bias) if agrees else math.inf
@@ -163,7 +166,7 @@ def descend(
             w.updating = w.updated = 1
             _move(w, code, slots, run, notes, trial, 0.0, math.inf)
             w.updating = 0
-            if w.violation > FEASIBLE and w.violation > 0.1 * violation and w.gain < 10 * enough:
+            if _violates(w) and w.violation > 0.1 * violation and w.gain < 10 * enough:
                 w.penalty *= 10.0
             violation = w.violation
         if w.penalty > _LAST_PENALTY * w.scale:
