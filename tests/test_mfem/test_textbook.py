@@ -197,3 +197,9 @@ def test_a_run_that_misses_the_value_is_warned_of(monkeypatch, caplog):
     monkeypatch.setattr(PolicyReader, "values", lambda *_: np.array([-3.0]))
     solution.trajectory([0, 1])
     assert "collects 1 more or less than the value" in caplog.text
+
+
+def test_a_small_target_is_reached_from_every_point():
+    problem = generated(183)  # a disc whose multiplier is large, and comes slowly from inside
+    points, solution = spread(problem.region, 1000), mfem.solve(problem, tol=5e-3)
+    assert largest_gap(solution(points), problem.exact_values(points)) <= 5e-3

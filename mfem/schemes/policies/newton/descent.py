@@ -39,8 +39,9 @@ def set_barrier(w: Any, slots: Any, loss: float) -> None:
 
 @subroutine
 def _violates(w: Any) -> bool:
-    """Whether a condition is broken, or is missed by enough to change the cost."""
-    return w.violation > FEASIBLE or abs(w.violation_cost) > 0.5 * _VIOLATION_SHARE * w.accuracy
+    """Whether a condition is broken, or is so far from its multiplier's aim that the cost tells."""
+    allowed = max(_VIOLATION_SHARE * w.accuracy, w.mu * w.walls)
+    return w.violation > FEASIBLE or w.violation_bound > allowed
 
 
 @subroutine
@@ -109,7 +110,7 @@ def descend(
     """
     room = run.shape[0] - 1
     least, first_size, stalls = BARRIER_SHARE * w.accuracy, w.scale + abs(w.cost), 0
-    loss, violation, retries, w.damping, w.updated = least, math.inf, 0, 0.0, 0
+    violation, bound, retries, w.damping, w.updated = math.inf, math.inf, 0, 0.0, 0
     # A barrier as high as a share of what there is to gain leads the way along the bounds.
     if not _minimize(w, code, slots, run, notes, trial, 0.0, 0):
         return math.inf
@@ -166,9 +167,12 @@ def descend(
             w.updating = w.updated = 1
             _move(w, code, slots, run, notes, trial, 0.0, math.inf)
             w.updating = 0
-            if _violates(w) and w.violation > 0.1 * violation and w.gain < 10 * enough:
+            is_slow = w.violation > 0.1 * violation
+            if w.violation <= FEASIBLE:
+                is_slow = violation < math.inf and w.violation_bound > 0.5 * bound
+            if _violates(w) and is_slow and w.gain < 10 * enough:
                 w.penalty *= 10.0
-            violation = w.violation
+            violation, bound = w.violation, w.violation_bound
         if w.penalty > _LAST_PENALTY * w.scale:
             if violation > _NEARLY_FEASIBLE or retries == 2 or 2 * count > room:
                 return math.inf
