@@ -42,7 +42,7 @@ def race(name, nodes, margin, target):
     note = timing.times(baseline="the peer's") | {"error": f"{ours:.1e}", "its": f"{theirs:.1e}"}
     speedup = timing.speedup if ours <= theirs else np.nan
     if target is None:
-        return Row(what, {column: f"{speedup:.1f}×"} | note)
+        return Row(what, {column: f"{speedup:.2g}×"} | note)
     return at_least(what, speedup, target, "{:.1f}×", note, column)
 
 

@@ -13,7 +13,7 @@ from mfem.schemes.policies.replay import replay
 from mfem.schemes.policies.runs import dense_run
 from mfem.schemes.policies.starts import begun
 
-_REPLAYED = 16  # one point in this many: a fault in the tape would show at nearly every one
+_REPLAYED = 64  # one point in this many: a fault in the tape would show at nearly every one
 _CONTINUED = 8  # one point in this many: it costs as much as all the other searches
 _REPLAY_STEPS = 128
 _FADED = 1e-3

@@ -112,7 +112,7 @@ class Growth:
     def _tightened(self, found: np.ndarray) -> "Growth":
         """Cure an error that more elements would not: of the tail, or of the mesh."""
         envelope, most = self.envelope, self.tol / settings.SAFETY
-        if self.tightenings == settings.MOST_TIGHTENINGS:
+        if self.tightenings == settings.MOST_TIGHTENINGS or envelope.accuracy >= most:
             return self
         if difference(found["refined"], found["lengthened"]).max() > most - envelope.accuracy:
             policies = envelope.doubled(envelope.policies)
