@@ -67,6 +67,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("analysis", "examples", "plots"):
+        return import_module(f"{__name__}.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'mfem' has no attribute {name!r}")
     return getattr(import_module(f"mfem.{_HOMES[name]}"), name)
