@@ -24,7 +24,8 @@ from mfem.model.tokens import Token, canonical, tokenize, with_pi_apart
 Item = TypeVar("Item")
 
 CONSTANTS = {"pi": sp.pi, "π": sp.pi, "e": sp.E, "inf": sp.oo, "oo": sp.oo}
-_ALIASES = {"Pi": sp.pi, "PI": sp.pi, "Inf": sp.oo, "infinity": sp.oo, "Infinity": sp.oo}
+_ALIASES = dict.fromkeys(["Pi", "PI"], sp.pi)
+_ALIASES |= dict.fromkeys(["Inf", "INF", "infinity", "Infinity"], sp.oo)
 _TRUTHS = {"True": sp.true, "true": sp.true, "False": sp.false, "false": sp.false}
 BUILT_IN = CONSTANTS | _ALIASES | _TRUTHS
 _COMPARISONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "!=": sp.Ne}
