@@ -1,33 +1,26 @@
 """Endless horizons, measured
 
-Each solve is warm, and is given nothing but `method` and `tol`. The rotor's average is measured
-against its closed form. The other two are solved to 0.2% of their ranges, and measured against a
-direct method's values.
+Each solve is warm, and is given nothing but `method` and `tol`, except the last, whose grid is
+fixed. The rotor's average is measured against its closed form. The other two problems are solved to
+0.2% of their ranges, and measured against a direct method's values.
 """
-
-import time
 
 import numpy as np
 
 import mfem
 from mfem.analysis.averages import known_average
 from tests.benchmarks.bench_textbook import over_the_region
-from tests.benchmarks.harness import Row, at_most, duration
+from tests.benchmarks.harness import Row, at_most, duration, timed
 from tests.problems import load, reference
 
 AVERAGE_WITHIN = {"mfem": 1e-3, "fleming-mceneaney": 1e-2}
-
-
-def timed(problem, **options):
-    began = time.perf_counter()
-    return mfem.solve(problem, **options), time.perf_counter() - began
 
 
 def rotor(P):
     problem, what = load("rotor").replace(parameters={"P": P}), f"`rotor`, P = {P}"
     yield Row(what, {"average": f"{known_average(problem):.6f}"})
     for method, tol in AVERAGE_WITHIN.items():
-        solution, taken = timed(problem, method=method, tol=tol)
+        solution, taken = timed(mfem.solve, problem, method=method, tol=tol)
         error, note = abs(solution.average - known_average(problem)), duration(taken)
         column = f"error of `{method}`"
         yield at_most(what, error, tol, "{:.0e}", {f"time at {tol:g}": note}, column)
@@ -37,7 +30,7 @@ def smaller_discount(how, **options):
     problem = load("discounted-pendulum")
     rates = problem.discount, problem.discount, problem.discount / 10
     _, (_, first), (solution, second) = (
-        timed(problem.replace(discount=r), **options) for r in rates
+        timed(mfem.solve, problem.replace(discount=r), **options) for r in rates
     )
     growth = np.nan if solution.converged is False else second / first
     what, note = f"A tenth of that discount, by {how}", {"time": duration(second)}

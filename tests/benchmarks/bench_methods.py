@@ -6,7 +6,6 @@ solve and the tuning. The third has its growth from 1,600 elements to ten times 
 states; memory is what numpy allocates.
 """
 
-import time
 import tracemalloc
 
 import numpy as np
@@ -14,7 +13,7 @@ import numpy as np
 import mfem
 from mfem.analysis import measure_error
 from mfem.examples import NAMES
-from tests.benchmarks.harness import Row, at_most, compare, duration
+from tests.benchmarks.harness import Row, at_most, compare, duration, timed
 from tests.problems import largest_gap, load, reference
 
 LINEAR = "fleming-mceneaney"
@@ -38,9 +37,8 @@ def equal_elements(name):
 
 def to_a_tolerance(name, tol):
     mfem.solve(load(name), method=LINEAR, tol=10 * tol)
-    began = time.perf_counter()
-    solution = mfem.solve(load(name), method=LINEAR, tol=tol)
-    taken, d = time.perf_counter() - began, solution.discretization
+    solution, taken = timed(mfem.solve, load(name), method=LINEAR, tol=tol)
+    d = solution.discretization
     if name in NAMES:
         error = measure_error(solution).largest
     else:

@@ -7,7 +7,6 @@ that scipy integrates again. A chain has masses on springs, with a force on ever
 memory is that of a fresh process.
 """
 
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -27,6 +26,7 @@ from tests.benchmarks.harness import (
     footprint,
     seconds,
     threads,
+    timed,
 )
 from tests.problems import largest_gap, load, reference
 from tests.problems.direct import direct_solver
@@ -47,8 +47,7 @@ def solved(problem, tol):
     """The solution, and its seconds."""
     mfem.solve(load("huber"))
     transcribe.cache_clear()
-    began = time.perf_counter()
-    return mfem.solve(problem, tol=tol), time.perf_counter() - began
+    return timed(mfem.solve, problem, tol=tol)
 
 
 def accuracy(solution, taken, error, most_seconds, **more):

@@ -6,13 +6,11 @@ the most that the reward of a simulated trajectory differs from the value at its
 starts. The problems are in `tests/problems`, or are bundled examples.
 """
 
-import time
-
 import numpy as np
 
 import mfem
 from mfem.examples import NAMES
-from tests.benchmarks.harness import Row, duration
+from tests.benchmarks.harness import Row, duration, timed
 from tests.problems import largest_gap, load, reference
 
 ON_A_GRID = ["abs-running", "cart-between-walls", "cone", "cosine-kink", "coupled-4d", "drift-wall"]
@@ -23,9 +21,7 @@ ON_A_GRID += ["three-speeds", "two-targets", "van-der-pol", "wall"]
 def measure(name, tol):
     problem, (points, expected) = load(name), reference(name)
     mfem.solve(problem, tol=1e9, method="mfem")
-    began = time.perf_counter()
-    solution = mfem.solve(problem, tol=tol, method="mfem")
-    seconds = time.perf_counter() - began
+    solution, seconds = timed(mfem.solve, problem, tol=tol, method="mfem")
     error, estimate = largest_gap(solution(points), expected), solution.error_estimate
     starts = points[:: -(-len(points) // 40)]
     rewards = np.array([solution.trajectory(start).reward for start in starts])

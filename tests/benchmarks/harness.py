@@ -105,6 +105,12 @@ def seconds(call, *, repeats=5, warm_up=True):
     return statistics.median(row[0] for row in alternate(call, rounds=repeats, warm_up=warm_up))
 
 
+def timed(function, *arguments, **options):
+    """The result of one call, and its seconds."""
+    start = time.perf_counter()
+    return function(*arguments, **options), time.perf_counter() - start
+
+
 def _sample(call, shortest=0.02):
     start, count = time.perf_counter(), 0
     while (elapsed := time.perf_counter() - start) < shortest or not count:

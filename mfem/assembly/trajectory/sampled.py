@@ -72,9 +72,8 @@ def sampled_runs(problem: Problem, nodes: Floats, d: Discretization) -> tuple[Fl
         check_time()
         knots = constant(control, len(nodes))
         segments = tilted(run, knots, size) if can_tilt(problem) else run(knots)
-        feasible = (segments.margins >= -SLACK) & (np.abs(segments.states - nodes) < farthest).all(
-            axis=1
-        )
+        is_near = (np.abs(segments.states - nodes) < farthest).all(axis=1)
+        feasible = (segments.margins >= -SLACK) & is_near
         reward[:] = np.where(feasible, segments.rewards, -np.inf)
         end[:] = np.where(feasible[:, None], segments.states, nodes)
     return rewards, ends

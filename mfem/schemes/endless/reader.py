@@ -136,9 +136,8 @@ class StationaryReader(Reader):
                 if until > now:
                     control = decision.controls[:, k // self.search.substeps]
                     segment = follow(plant, states[-1][None], until - now, constant(control, 1), 1)
-                    reward += (
-                        0 if is_over else math.exp(-problem.discount * now) * segment.rewards[0]
-                    )
+                    if not is_over:
+                        reward += math.exp(-problem.discount * now) * segment.rewards[0]
                     times.append(until)
                     states.append(segment.states[0])
                     controls.append(control[0])

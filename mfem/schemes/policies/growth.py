@@ -63,6 +63,11 @@ class Growth:
         return len(self.errors) >= self.needed and self.estimate <= self.tol
 
     @property
+    def lacks_digits(self) -> bool:
+        """Whether the accuracy that Newton's method reached leaves no room under the tolerance."""
+        return settings.SAFETY * self.envelope.accuracy >= self.tol
+
+    @property
     def next_count(self) -> int:
         """The size of the next round."""
         over = np.flatnonzero(self.errors > self.tol)
@@ -112,7 +117,7 @@ class Growth:
     def _tightened(self, found: np.ndarray) -> "Growth":
         """Cure an error that more elements would not: of the tail, or of the mesh."""
         envelope, most = self.envelope, self.tol / settings.SAFETY
-        if self.tightenings == settings.MOST_TIGHTENINGS or envelope.accuracy >= most:
+        if self.tightenings == settings.MOST_TIGHTENINGS or self.lacks_digits:
             return self
         if difference(found["refined"], found["lengthened"]).max() > most - envelope.accuracy:
             policies = envelope.doubled(envelope.policies)

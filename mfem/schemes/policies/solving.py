@@ -79,10 +79,7 @@ def _obstacle(growth: Growth, request: Request, resources: Resources) -> str | N
         request.has_fallback or len(growth.errors) >= settings.FIRST_ROUND * 3
     ):
         return "unreached"
-    if (
-        settings.SAFETY * growth.envelope.accuracy >= growth.tol
-        and len(growth.errors) >= growth.needed
-    ):
+    if growth.lacks_digits and len(growth.errors) >= growth.needed:
         return "precision"
     if growth.memory > resources.memory:
         return "memory"
